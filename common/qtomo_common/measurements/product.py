@@ -1,0 +1,196 @@
+"""Tensor products of one-qubit POVMs: Pauli, local unitaries, SIC, noisy readout, projectors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from qtomo_common import paulis
+from qtomo_common.arrays import Array, Arrays, checked, checked_indices, required
+from qtomo_common.errors import InputError
+from qtomo_common.measurements.base import (
+    EFFECT_TOLERANCE,
+    Measurement,
+    checked_qubits,
+    checked_setting,
+    require_positive,
+)
+
+OTHER_AXIS = 4
+"""The code of a two-outcome POVM that is along none of X, Y, Z."""
+_EXACT = 1e-12
+_TRIE_BLOCK_ROWS = 256
+
+
+def projective_povms(unitaries: Array) -> Array:
+    """Return the (K, 2, 2, 2) effects of applying each 2×2 unitary and then measuring Z."""
+    return np.asarray(np.einsum("kai,kaj->kaij", unitaries.conj(), unitaries))
+
+
+PAULI_POVMS = np.concatenate([projective_povms(paulis.ROTATIONS), [[np.eye(2), np.zeros((2, 2))]]])
+"""The POVMs of X, Y, Z and of an unread qubit, whose outcome is always 0."""
+
+
+@dataclass(frozen=True)
+class RotatedReadout:
+    """Two-outcome POVMs, each written as a rotation, a Z measurement and a classical channel."""
+
+    axes: Array
+    """(K, 3) unit Bloch vectors."""
+    codes: Array
+    """(K,) indices into `paulis.LETTERS`, or OTHER_AXIS."""
+    rotations: Array
+    """(K, 2, 2) unitaries."""
+    channels: Array
+    """(K, 2, 2) probabilities P(read | true), indexed [read, true]."""
+
+    @property
+    def noisy(self) -> Array:
+        return np.asarray(abs(self.channels - np.eye(2)).max(axis=(1, 2)) > 1e-8)
+
+
+class ProductMeasurement(Measurement):
+    """E_m = ⊗_q povms[bases[setting[m], q], digit q of outcome[m]].
+
+    `povms` has shape (K, d, 2, 2); one with fewer than d outcomes is padded with zeros. An outcome
+    is a number in base d with qubit 0 first, and outcomes rise within a setting. Only the rows
+    listed are held, so outcomes that were never seen cost nothing. A lone projector has d = 1.
+    """
+
+    family = "product"
+
+    def __init__(self, povms: Array, bases: Array, setting: Array, outcome: Array) -> None:
+        self.povms = checked("povms", povms, np.complex128, (None, None, 2, 2))
+        if not self.povms.size:
+            raise InputError("povms is empty.")
+        require_positive("povms", self.povms)
+        self.setting = checked_setting(setting)
+        self.bases = checked_indices("bases", bases, np.int32, (self.settings, None), len(povms))
+        self.qubits = checked_qubits(self.bases.shape[1])
+        self.radix: int = self.povms.shape[1]
+        if self.radix**self.qubits >= 2**63:
+            raise InputError(f"{self.radix}^{self.qubits} outcomes are too many to number.")
+        self.outcome = checked_indices(
+            "outcome", outcome, np.int64, (self.rows,), self.radix**self.qubits
+        )
+        repeated = self.outcome[1:] <= self.outcome[:-1]
+        if (repeated & (self.setting[1:] == self.setting[:-1])).any():
+            raise InputError("Outcomes must rise within each setting.")
+
+    def letters(self, qubit: int) -> Array:
+        """Return each row's effect on this qubit, as an index into the K·d one-qubit effects."""
+        digit = self.outcome // self.radix ** (self.qubits - 1 - qubit) % self.radix
+        return np.asarray(self.bases[:, qubit][self.setting] * self.radix + digit)
+
+    @cached_property
+    def rotated(self) -> RotatedReadout | None:
+        """The POVMs as rotations and channels, or None unless all are complete with d = 2."""
+        if self.radix != 2 or not self._complete_povms().all():
+            return None
+        bloch = np.einsum("aij,kji->ka", paulis.MATRICES[:3], self.povms[:, 0]).real
+        length = np.linalg.norm(bloch, axis=1, keepdims=True)
+        blind = length < _EXACT
+        axes = np.where(blind, [0.0, 0.0, 1.0], bloch / np.maximum(length, _EXACT))
+        pauli = abs(axes - np.eye(3)[axes.argmax(axis=1)]).max(axis=1) < _EXACT
+        codes = np.where(pauli, axes.argmax(axis=1), OTHER_AXIS)
+        _, vectors = np.linalg.eigh(np.einsum("ka,aij->kij", axes, paulis.MATRICES[:3]))
+        rotations = vectors[:, :, ::-1].conj().swapaxes(1, 2).copy()
+        rotations[pauli] = paulis.ROTATIONS[codes[pauli]]
+        channels = np.einsum("kti,kaij,ktj->kat", rotations, self.povms, rotations.conj()).real
+        codes[blind[:, 0]] = paulis.UNREAD
+        return RotatedReadout(axes, codes, rotations, channels.clip(0))
+
+    def label(self, setting: int) -> str:
+        if self.rotated and (codes := self.rotated.codes[self.bases[setting]]).max() < OTHER_AXIS:
+            return paulis.pauli_label(codes)
+        return super().label(setting)
+
+    def traces(self) -> Array:
+        table = np.einsum("kaii->ka", self.povms).real
+        used = table[np.unique(self.bases)]
+        if np.ptp(used) < 1e-9:
+            return np.broadcast_to(used.mean() ** self.qubits, self.rows)
+        traces = np.ones(self.rows)
+        for qubit in range(self.qubits):
+            traces *= table.ravel()[self.letters(qubit)]
+        return traces
+
+    def complete(self) -> Array:
+        return np.asarray(self._complete_povms()[self.bases].all(axis=1))
+
+    def outcomes_per_setting(self) -> Array:
+        return np.asarray(self._possible().sum(axis=1)[self.bases].prod(axis=1, dtype=float))
+
+    def with_all_outcomes(self) -> tuple[Measurement, Array]:
+        size = self.radix**self.qubits
+        setting, outcome = np.divmod(np.arange(self.settings * size), size)
+        every = ProductMeasurement(self.povms, self.bases, setting, outcome)
+        return every, self.setting.astype(np.int64) * size + self.outcome
+
+    def dense_effects(self) -> Array:
+        effects = np.ones((self.rows, 1, 1), complex)
+        for qubit in range(self.qubits):
+            local = self.povms.reshape(-1, 2, 2)[self.letters(qubit)]
+            effects = effects[:, :, None, :, None] * local[:, None, :, None, :]
+            effects = effects.reshape(self.rows, 2 << qubit, 2 << qubit)
+        return effects
+
+    def transform_cost(self) -> float:
+        """Estimate a sweep that rotates the whole vector once for each setting."""
+        if self.rotated is None or self.qubits < 3:
+            return np.inf
+        noisy = self.rotated.noisy[self.bases].any()
+        per_amplitude = self.qubits * (0.5 if noisy else 0.12)
+        return self.settings * (100 + self.dimension * per_amplitude) + 1.5 * self.rows
+
+    def trie_cost(self) -> float:
+        """Estimate a sweep that contracts only the prefixes of the rows held."""
+        wide = np.linalg.eigvalsh(self.povms)[..., 0] > EFFECT_TOLERANCE
+        # An effect of rank two leaves the block as long as it was.
+        kept = 0.5 + 0.5 * wide.any(axis=1)[self.bases].mean(axis=0)
+        choices = [len(np.unique(column)) for column in self.bases.T]
+        prefixes = np.minimum(np.cumprod(choices, dtype=float), self.settings)
+        nodes = np.minimum(prefixes * float(self.radix) ** np.arange(1, self.qubits + 1), self.rows)
+        return float(nodes @ (12 + 0.6 * self.dimension * np.cumprod(kept)))
+
+    def costs(self) -> tuple[Array, Array]:
+        transform, trie = self.transform_cost(), self.trie_cost()
+        if transform <= trie:
+            starts = self.setting_starts()
+            per_setting = (transform - 1.5 * self.rows) / self.settings
+            return starts[1:], per_setting + 1.5 * np.diff(starts)
+        step = min(_TRIE_BLOCK_ROWS, max(1, self.rows // _TRIE_BLOCK_ROWS))
+        ends = np.append(np.arange(step, self.rows, step), self.rows)
+        return ends, np.diff(ends, prepend=0) * trie / self.rows
+
+    def slice(self, start: int, stop: int) -> Measurement:
+        first, last = self.setting[start], self.setting[stop - 1]
+        used, bases = np.unique(self.bases[first : last + 1], return_inverse=True)
+        return ProductMeasurement(
+            self.povms[used],
+            bases.reshape(-1, self.qubits),
+            self.setting[start:stop] - first,
+            self.outcome[start:stop],
+        )
+
+    def to_arrays(self) -> Arrays:
+        narrow = np.min_scalar_type(self.radix**self.qubits - 1)
+        return {
+            "povms": self.povms,
+            "bases": self.bases,
+            "setting": self.setting.astype(np.min_scalar_type(self.settings)),
+            "outcome": self.outcome.astype(narrow),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        return cls(*(required(arrays, name) for name in ("povms", "bases", "setting", "outcome")))
+
+    def _complete_povms(self) -> Array:
+        excess = abs(self.povms.sum(axis=1) - np.eye(2)).max(axis=(1, 2))
+        return np.asarray(excess < EFFECT_TOLERANCE)
+
+    def _possible(self) -> Array:
+        return np.asarray(np.einsum("kaii->ka", self.povms).real > _EXACT)

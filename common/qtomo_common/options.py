@@ -1,0 +1,143 @@
+"""The options of a fit. They travel and are stored as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from qtomo_common.errors import InputError
+
+METHODS = ("auto", "atomic", "dense-pgd", "lr-pgd", "factored-rgd", "frank-wolfe")
+VARIANTS = ("full", "atom-only", "atom-weights", "known-rank")
+
+_LOWEST_WHOLE = {
+    "max_rank": 1,
+    "seed": 0,
+    "shards": 1,
+    "max_sweeps": 1,
+    "initial_rank": 1,
+    "reweight_every": 1,
+    "refactor_every": 1,
+    "ritz_pairs": 1,
+    "lanczos_steps": 1,
+    "stop_window": 1,
+    "max_oracle_calls": 1,
+}
+_POSITIVE = ("max_seconds", "epsilon", "max_memory_gib")
+_NON_NEGATIVE = ("rank_penalty", "accept_margin", "prune_below", "stop_tolerance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = "auto"
+    rank: int | Literal["full"] | None = None
+    """Fix the rank and turn the floor off."""
+    max_rank: int | None = None
+    """The highest rank to try; R_max in the paper, whose methods default to 8."""
+    seed: int = 0
+    shards: int | None = None
+    max_sweeps: int | None = None
+    max_seconds: float | None = None
+    observables: tuple[str, ...] = ()
+    """Pauli strings to report, both fitted and direct."""
+
+    # The paper's table, for `atomic` and the baselines.
+    variant: str = "full"
+    initial_rank: int | None = None
+    """R_0; by default R_max."""
+    epsilon: float = 1e-8
+    rank_penalty: float = 1e-3
+    """μ."""
+    accept_margin: float = 1e-10
+    """τ_acc."""
+    prune_below: float = 1e-3
+    """τ."""
+    reweight_every: int = 5
+    """T_α."""
+    refactor_every: int = 50
+    """T_ref."""
+    ritz_pairs: int | None = None
+    """L_t; by default R_max."""
+    lanczos_steps: int = 30
+    step_grid: tuple[float, ...] = tuple(2.0**-j for j in range(11))
+    stop_window: int = 20
+    stop_tolerance: float = 1e-4
+    """Stop when the last `stop_window` accepted updates gained less than this share."""
+    max_oracle_calls: int = 100_000
+    max_memory_gib: float = 64.0
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("variant", VARIANTS)):
+            if getattr(self, name) not in choices:
+                self._refuse(name, f"one of {', '.join(choices)}")
+        optional = {field.name for field in fields(self) if field.default is None}
+        given = {name for name in vars(self) if getattr(self, name) is not None}
+        skipped = optional - given
+        for name, lowest in _LOWEST_WHOLE.items():
+            if name not in skipped:
+                self._require_whole(name, lowest)
+        if self.rank not in (None, "full"):
+            self._require_whole("rank", 1, ' or "full"')
+        for name in {*_POSITIVE, *_NON_NEGATIVE} - skipped:
+            value = getattr(self, name)
+            if not _is_real(value) or value < 0 or (value == 0 and name in _POSITIVE):
+                self._refuse(name, "a positive number" if name in _POSITIVE else "0 or more")
+            object.__setattr__(self, name, float(value))
+        if self.prune_below >= 1:
+            self._refuse("prune_below", "below 1")
+        self._require_sequences()
+        if isinstance(self.rank, int) and self.max_rank is not None and self.rank > self.max_rank:
+            self._refuse("rank", f"at most max_rank, {self.max_rank}")
+
+    @classmethod
+    def of(cls, **values: Any) -> Options:
+        """Build options from keywords, naming any that do not exist."""
+        known = [field.name for field in fields(cls)]
+        if unknown := sorted(set(values) - set(known)):
+            raise InputError(f"There is no option {unknown[0]!r}. Choose from {', '.join(known)}.")
+        return cls(**values)
+
+    @classmethod
+    def from_json(cls, text: str) -> Options:
+        try:
+            values = json.loads(text or "{}")
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The options are not valid JSON: {error}.") from error
+        if not isinstance(values, dict):
+            raise InputError('The options must be a JSON object, such as {"rank": 2}.')
+        return cls.of(**values)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def changed(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        values = asdict(self)
+        return {f.name: values[f.name] for f in fields(self) if values[f.name] != f.default}
+
+    def _require_whole(self, name: str, lowest: int, alternative: str = "") -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
+            self._refuse(name, f"a whole number from {lowest} up{alternative}")
+        object.__setattr__(self, name, int(value))
+
+    def _require_sequences(self) -> None:
+        steps, labels = self.step_grid, self.observables
+        if not isinstance(steps, list | tuple) or not steps:
+            self._refuse("step_grid", "a list of positive numbers")
+        if not all(_is_real(step) and step > 0 for step in steps):
+            self._refuse("step_grid", "a list of positive numbers")
+        if not isinstance(labels, list | tuple) or not all(isinstance(x, str) for x in labels):
+            self._refuse("observables", "a list of Pauli strings")
+        object.__setattr__(self, "step_grid", tuple(sorted(map(float, steps), reverse=True)))
+        object.__setattr__(self, "observables", tuple(label.upper() for label in labels))
+
+    def _refuse(self, name: str, wanted: str) -> None:
+        raise InputError(f"The option {name} is {getattr(self, name)!r}, but must be {wanted}.")
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf

@@ -1,0 +1,108 @@
+"""What a master asks of a shard, and what comes back, however the shard is reached.
+
+Effects E_m are those within a setting; the master weights them by the setting's share of shots.
+Vectors have shape (D, R). Their type sets the arithmetic: complex64 or complex128.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qtomo_common.arrays import Array
+from qtomo_common.measurements import Measurement, measurement_to_arrays
+
+
+def content_hash(arrays: Mapping[str, Array]) -> str:
+    """Return the SHA-256 of the names, types, shapes and little-endian bytes, in name order."""
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        array = np.asarray(arrays[name], arrays[name].dtype.newbyteorder("<"), order="C")
+        digest.update(f"{name}:{array.dtype.str}:{list(array.shape)};".encode())
+        digest.update(array.reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """A contiguous range of a measurement's rows, named by its content."""
+
+    measurement: Measurement
+
+    @cached_property
+    def digest(self) -> str:
+        return content_hash(measurement_to_arrays(self.measurement))
+
+
+@dataclass(frozen=True, eq=False)
+class RowVector:
+    """One float32 or float64 for each row of a shard, named by its content so it is sent once."""
+
+    values: Array
+
+    @cached_property
+    def digest(self) -> str:
+        return content_hash({"values": self.values})
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Reply with a_k(ψ) = ⟨ψ|E_m|ψ⟩, of shape (M_k, R), or (M_k,) if summed over the atoms."""
+
+    atoms: Array
+    summed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class WeightGradient:
+    """Reply with A_kᵀ c_k, of shape (R,)."""
+
+    atoms: Array
+    ratio: RowVector
+
+
+@dataclass(frozen=True, eq=False)
+class ApplyGradient:
+    """Reply with G_k V = Σ c_m E_m V, of shape (D, R)."""
+
+    vectors: Array
+    ratio: RowVector
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """Reply with the loss L_k = −Σ f_m log(prediction_m + ε)."""
+
+    prediction: Array
+    frequency: RowVector
+    epsilon: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Evaluate the likelihood and its gradient in one pass.
+
+    With p_m = tr(E_m (UU† + floor · I/D)) + background_m + ε and c_m = f_m / p_m − exposure_m,
+    reply with the loss Σ (exposure_m p_m − f_m log p_m), the floor's slope Σ c_m tr(E_m) / D
+    and, if `gradient`, the array Σ c_m E_m U. Absent vectors are zero.
+    """
+
+    factor: Array
+    floor: float
+    epsilon: float
+    frequency: RowVector
+    exposure: RowVector | None = None
+    background: RowVector | None = None
+    gradient: bool = True
+
+
+Call = Responses | WeightGradient | ApplyGradient | Loss | Sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    array: Array | None = None
+    loss: float = 0.0
+    floor_slope: float = 0.0

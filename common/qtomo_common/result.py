@@ -1,0 +1,97 @@
+"""The outcome of a fit, and its file."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from qtomo_common.arrays import Array, Arrays, checked, required
+from qtomo_common.errors import InputError
+from qtomo_common.files import atomic_writer, read_arrays, write_arrays
+from qtomo_common.state import State
+from qtomo_common.warning import FitWarning
+
+RESULT_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A state, and the summary that `qtomo fit --json` prints."""
+
+    state: State
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"Result({self.state!r}, warnings={[warning.code for warning in self.warnings]})"
+
+    @property
+    def warnings(self) -> list[FitWarning]:
+        return [FitWarning(w["code"], w["message"]) for w in self.summary.get("warnings", [])]
+
+    @property
+    def rank(self) -> int:
+        return self.state.rank
+
+    @property
+    def purity(self) -> float:
+        return self.state.purity()
+
+    @property
+    def fidelity(self) -> float | None:
+        """The fidelity with the target, if the fit was given one."""
+        return self.summary.get("fidelity")
+
+    @property
+    def fidelity_interval(self) -> tuple[float, float] | None:
+        """A 95% interval for the true state's fidelity, or None where there is no honest one."""
+        return self._interval("fidelity_interval")
+
+    @property
+    def purity_interval(self) -> tuple[float, float] | None:
+        """A 95% interval for the true state's purity, or None where there is no honest one."""
+        return self._interval("purity_interval")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result file or, to a name that ends in .npy, the dense matrix."""
+        if Path(path).suffix.lower() == ".npy":
+            matrix = self.state.dense()
+            with atomic_writer(path) as stream:
+                np.save(stream, matrix)
+        else:
+            write_arrays(path, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        arrays = read_arrays(path)
+        try:
+            return cls.from_arrays(arrays)
+        except InputError as error:
+            raise InputError(f"{path} is not a result file of qtomo. {error}") from error
+
+    def to_arrays(self) -> Arrays:
+        summary = np.array(json.dumps(self.summary, allow_nan=False))
+        return {"format": np.array(RESULT_FORMAT), **self.state.to_arrays(), "summary": summary}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        version = checked("format", required(arrays, "format"), np.int64, ())
+        if version != RESULT_FORMAT:
+            raise InputError(f"Result format {version} is not known to this qtomo. Upgrade it.")
+        text = str(required(arrays, "summary"))
+        try:
+            summary = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError("Its summary is not valid JSON.") from error
+        if not isinstance(summary, dict):
+            raise InputError("Its summary is not a JSON object.")
+        return cls(State.from_arrays(arrays), summary)
+
+    def _interval(self, name: str) -> tuple[float, float] | None:
+        interval = self.summary.get(name)
+        return (interval[0], interval[1]) if interval else None

@@ -1,0 +1,1 @@
+"""The master: the oracle, the methods, their statistics and the job service."""

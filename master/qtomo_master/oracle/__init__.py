@@ -1,0 +1,1 @@
+"""The measurement as the methods see it: sharded, fanned out and summed."""

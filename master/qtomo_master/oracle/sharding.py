@@ -1,0 +1,25 @@
+"""Cutting a measurement into shards of equal cost."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from qtomo_common.measurements import Measurement
+from qtomo_common.primitives import Shard
+
+
+def cut(measurement: Measurement, count: int) -> list[Shard]:
+    """Return up to `count` shards. The cut depends only on the measurement and the count."""
+    if count == 1:
+        return [Shard(measurement)]
+    ends, costs = measurement.costs()
+    count = min(count, len(ends))
+    midpoints = np.cumsum(costs) - costs / 2
+    owner = (midpoints * (count / costs.sum())).astype(int)
+    edges = [0, *ends[:-1][np.diff(owner) > 0].tolist(), measurement.rows]
+    return [Shard(measurement.slice(start, stop)) for start, stop in pairwise(edges)]
+
+
+def sweep_seconds(measurement: Measurement) -> float:
+    """Estimate one rank-1 sweep on one core."""
+    return float(measurement.costs()[1].sum()) * 1e-9

@@ -1,0 +1,1 @@
+"""The worker: kernels, the shard cache and the `qtomo.v1.Worker` service."""
