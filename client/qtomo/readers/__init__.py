@@ -1,0 +1,7 @@
+"""From files and SDK objects to a `Dataset`, and back to a file."""
+
+from qtomo.readers.loading import load
+from qtomo.readers.options import READ_OPTIONS
+from qtomo.readers.writing import save
+
+__all__ = ["READ_OPTIONS", "load", "save"]

@@ -1,0 +1,65 @@
+"""The choices that a file may leave to its reader."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from qtomo.readers.messages import shown
+from qtomo_common.dataset import MAX_COUNT
+from qtomo_common.errors import InputError
+
+_CHOICES = {"bit_order": ("auto", "as-written", "reversed"), "r_sign": ("minus", "plus")}
+_INDEX_LIST = re.compile(r"\s*[0-9]{1,9}(\s*,\s*[0-9]{1,9})*\s*")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    bit_order: str = "auto"
+    subset: tuple[int, ...] | None = None
+    calibration: Any = None
+    """A source of calibration, or False to ignore the one in the data."""
+    shots: int | None = None
+    bits: tuple[int, ...] | None = None
+    r_sign: str = "minus"
+
+    @classmethod
+    def of(cls, **values: Any) -> ReadOptions:
+        """Build options from keywords as users write them. None means the default."""
+        if unknown := sorted(set(values) - set(READ_OPTIONS)):
+            raise InputError(
+                f"There is no reading option {unknown[0]!r}. Choose from {', '.join(READ_OPTIONS)}."
+            )
+        given = {name: value for name, value in values.items() if value is not None}
+        for name, choices in _CHOICES.items():
+            if not isinstance(value := given.get(name, choices[0]), str) or value not in choices:
+                raise _refusal(name, value, f"one of {', '.join(choices)}")
+        for name in {"subset", "bits"} & given.keys():
+            given[name] = _indices(name, given[name])
+        if (shots := given.get("shots")) is not None:
+            if not isinstance(shots, Real) or not 1 <= shots <= MAX_COUNT or shots % 1:
+                raise _refusal("shots", shots, "a whole number from 1 up")
+            given["shots"] = int(given["shots"])
+        return cls(**given)
+
+
+READ_OPTIONS = tuple(field.name for field in fields(ReadOptions))
+
+
+def _indices(name: str, value: object) -> tuple[int, ...]:
+    items: list[Any] = [value]
+    if isinstance(value, str):
+        items = [int(item) for item in value.split(",")] if _INDEX_LIST.fullmatch(value) else []
+    elif isinstance(value, Iterable):
+        items = list(value)
+    whole = all(isinstance(i, Integral) and not isinstance(i, bool) and int(i) >= 0 for i in items)
+    if not items or not whole or len(set(items)) < len(items):
+        raise _refusal(name, value, "distinct numbers from 0 up, such as 2,0")
+    return tuple(map(int, items))
+
+
+def _refusal(name: str, value: object, wanted: str) -> InputError:
+    return InputError(f"--{name.replace('_', '-')} is {shown(value)}, but must be {wanted}.")
