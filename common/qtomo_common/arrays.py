@@ -11,8 +11,8 @@ from qtomo_common.errors import InputError
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 
-_ACCEPTED_KINDS = {"i": "iub", "f": "iubf", "c": "iubfc"}
-_KIND_NAMES = {"i": "integers", "f": "real numbers", "c": "numbers"}
+_ACCEPTED_KINDS = {"i": "iub", "u": "iub", "f": "iubf", "c": "iubfc"}
+_KIND_NAMES = {"i": "integers", "u": "integers", "f": "real numbers", "c": "numbers"}
 
 
 def checked(name: str, values: ArrayLike, dtype: type, shape: tuple[int | None, ...]) -> Array:

@@ -1,50 +1,166 @@
-"""From sources to one data set."""
+"""From sources to one data set: read, settle the bit order, choose qubits, calibrate, pool."""
 
-import gzip
-import json
-from pathlib import Path
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from qtomo.readers.bit_order import settle_bit_order
+from qtomo.readers.messages import counted, error_at, located
 from qtomo.readers.options import ReadOptions
+from qtomo.readers.parts.finished import Finished
+from qtomo.readers.parts.projectors import Projectors
+from qtomo.readers.pooling import pooled
+from qtomo.readers.reading import Order, Reading
 from qtomo.readers.readout import with_readout
-from qtomo_common import paulis
+from qtomo.readers.sources import read_calibration, read_sources
+from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset, Source
-from qtomo_common.files import read_arrays
-from qtomo_common.measurements import PAULI_POVMS, LocalMeasurement, projective_povms
-from qtomo_common.product_counts import product_dataset
+from qtomo_common.errors import LimitError
+from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
+from qtomo_common.warning import FitWarning
+
+_LISTED_QUBITS = 8
 
 
 def load(*sources: Any, **options: Any) -> Dataset:
-    """Read qtomo's own JSON and .npz files."""
-    ReadOptions.of(**options)
-    (data,) = sources[0] if isinstance(sources[0], list | tuple) else sources
-    if isinstance(data, Dataset):
-        return data
-    source = Source(() if isinstance(data, dict) else (str(data),), "qtomo")
-    if str(data).endswith(".npz"):
-        data = read_arrays(data)
-        if "dataset_format" in data:
-            return Dataset.from_arrays(data)
-        if "effects" in data:
-            qubits = len(data["effects"][0]).bit_length() - 1
-            local = LocalMeasurement(qubits, np.arange(qubits), data["effects"], data["setting"])
-            return Dataset(local, data["counts"], source=source)
-        rows = [data[name] for name in ("bases", "setting", "outcome", "counts")]
-        dataset = product_dataset(*rows, source=source)
-    else:
-        if not isinstance(data, dict):
-            raw = Path(data).read_bytes()
-            data = json.loads(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
-        settings = data.get("settings") or [{"basis": b, "counts": c} for b, c in data.items()]
-        if "unitaries" in settings[0]:
-            unitaries = np.array([s["unitaries"] for s in settings]) @ [1, 1j]
-            povms = projective_povms(unitaries.reshape(-1, 2, 2))
-            bases = np.arange(len(povms)).reshape(len(settings), -1)
-        else:
-            povms = PAULI_POVMS
-            bases = np.array([paulis.parse_pauli(s["basis"], len(s["basis"])) for s in settings])
-        rows = [(b, int(k, 2), n) for b, s in enumerate(settings) for k, n in s["counts"].items()]
-        dataset = product_dataset(bases, *zip(*rows, strict=True), povms, source)
-    return with_readout(dataset, np.array(data["readout"])) if "readout" in data else dataset
+    """Read counts, and pool them if there are several sources.
+
+    A source is a path, "-" for standard input, a `Dataset`, a dict in the shape of any of the
+    files, an SDK's result, or a list of those. The options are `bit_order`, `subset`,
+    `calibration`, `shots`, `bits` and `r_sign`; docs/formats.md describes them.
+    """
+    chosen = ReadOptions.of(**options)
+    if len(sources) == 1 and isinstance(sources[0], Dataset) and chosen.are_default():
+        return sources[0]
+    return assemble(read_all(sources, chosen))
+
+
+def read_all(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:
+    """Do everything that a device of any width allows."""
+    readings = _with_counts(read_sources(sources, options))
+    first, width = readings[0], readings[0].parts[0].qubits
+    for reading in readings:
+        if (qubits := reading.parts[0].qubits) != width:
+            raise error_at(
+                reading.name,
+                f"it has {counted(qubits, 'qubit')}, but {first.name} has {width}. "
+                "Pool only files of the same state.",
+            )
+    if options.subset and max(options.subset) >= width:
+        raise error_at(
+            first.name, f"--subset names qubit {max(options.subset)}, but it has 0..{width - 1}."
+        )
+    settle_bit_order(readings)
+    _share_calibration(readings, options)
+    return readings
+
+
+def assemble(readings: Sequence[Reading]) -> Dataset:
+    width, subset = readings[0].parts[0].qubits, readings[0].options.subset
+    if (qubits := len(subset or range(width))) > MAX_INDEXED_QUBITS:
+        raise LimitError(
+            f"{readings[0].name}: one state vector of {qubits} qubits needs 2^{qubits + 4} bytes "
+            "of memory. Fit a few of them with --subset, such as --subset 0,1,2."
+        )
+    _join_projectors(readings)
+    datasets = []
+    for reading in readings:
+        with located(reading.name):
+            datasets += _datasets(reading, width)
+    if not datasets:
+        raise error_at(
+            readings[0].name,
+            "no measurement acts on --subset alone. Fit all the qubits, and take "
+            "result.state.reduced(qubits).",
+        )
+    # A copy takes the source without the checks of every row being run again.
+    dataset = copy.copy(pooled(datasets))
+    object.__setattr__(dataset, "source", source_of(readings))
+    return dataset
+
+
+def source_of(readings: Sequence[Reading]) -> Source:
+    """Describe the sources. A remark that is not true of them all names the ones that it is."""
+
+    def prefixed(text: str, names: list[str]) -> str:
+        more = f" and {len(names) - 3} more" * (len(names) > 3)
+        return text if len(names) == len(readings) else f"{', '.join(names[:3])}{more}: {text}"
+
+    notes: dict[str, list[str]] = {}
+    warnings: dict[FitWarning, list[str]] = {}
+    for reading in readings:
+        for note in reading.notes:
+            notes.setdefault(note, []).append(reading.name)
+        for warning in dict.fromkeys(reading.warnings):
+            warnings.setdefault(warning, []).append(reading.name)
+    return Source(
+        tuple(dict.fromkeys(file for reading in readings for file in reading.files)),
+        ", ".join(dict.fromkeys(reading.format for reading in readings)),
+        tuple(prefixed(note, names) for note, names in notes.items()),
+        tuple(replace(w, message=prefixed(w.message, names)) for w, names in warnings.items()),
+    )
+
+
+def _with_counts(readings: list[Reading]) -> list[Reading]:
+    for reading in readings:
+        parts = [part for part in reading.parts if isinstance(part, Projectors) or part.shots]
+        if parts and len(parts) < len(reading.parts):
+            reading.note("Dropped settings that were empty.")
+        reading.parts = parts
+    kept = [reading for reading in readings if reading.parts]
+    if not any(part.shots for reading in kept for part in reading.parts):
+        raise error_at(readings[0].name, "there are no counts, so there is nothing to fit.")
+    for reading in readings:
+        if not reading.parts:
+            for other in kept:
+                other.note(f"Dropped {reading.name}, which has no counts.")
+    return kept
+
+
+def _share_calibration(readings: Sequence[Reading], options: ReadOptions) -> None:
+    for reading in readings:
+        if reading.calibration and reading.order is Order.FIXED:
+            reading.calibration = replace(reading.calibration, follows_keys=False)
+    if options.calibration is None or options.calibration is False:
+        return
+    calibration, origin = read_calibration(options)
+    for reading in readings:
+        reading.calibration = calibration
+        reading.notes |= origin.notes
+
+
+def _join_projectors(readings: Sequence[Reading]) -> None:
+    """Whether projectors form complete bases is a question about all the files together."""
+    found = [(r, part) for r in readings for part in r.parts if isinstance(part, Projectors)]
+    if len(found) > 1:
+        for reading, _ in found:
+            reading.parts = [part for part in reading.parts if not isinstance(part, Projectors)]
+        found[0][0].parts.append(Projectors.joined([part for _, part in found]))
+
+
+def _datasets(reading: Reading, width: int) -> list[Dataset]:
+    parts, subset = reading.parts, reading.options.subset
+    for part in parts:
+        if isinstance(part, Finished):
+            reading.notes |= dict.fromkeys(part.data.source.notes)
+            reading.warnings += part.data.source.warnings
+    if subset:
+        reading.note(f"Kept the qubits {', '.join(map(str, subset))} of {width}, in that order.")
+        parts = [piece for part in parts for piece in part.select(subset, reading)]
+    datasets = [part.dataset(reading) for part in parts if part.shots]
+    for dataset in datasets:
+        reading.notes |= dict.fromkeys(dataset.source.notes)
+    if reading.calibration is None:
+        return datasets
+    matrices = reading.calibration.matrices(width, subset, reading.keys_reversed)
+    reading.note(_readout_note(matrices))
+    return [with_readout(dataset, matrices) for dataset in datasets]
+
+
+def _readout_note(matrices: Array) -> str:
+    rates = [f"{matrix[1, 0]:.1%}/{matrix[0, 1]:.1%}" for matrix in matrices[:_LISTED_QUBITS]]
+    return (
+        "Readout error is inside the effects. P(1|0)/P(0|1) from qubit 0 on: "
+        f"{', '.join(rates)}{', ...' * (len(matrices) > _LISTED_QUBITS)}."
+    )

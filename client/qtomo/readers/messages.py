@@ -5,14 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qtomo_common.errors import InputError
+from qtomo_common.rpc.text import printable
 
 RAW_COUNTS = "Pass raw counts, and the calibration in place of mitigated values."
 _LONGEST = 70
-
-
-def printable(text: str) -> str:
-    """Escape what a terminal would act on."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def shown(value: object) -> str:

@@ -40,10 +40,13 @@ class ReadOptions:
         for name in {"subset", "bits"} & given.keys():
             given[name] = _indices(name, given[name])
         if (shots := given.get("shots")) is not None:
-            if not isinstance(shots, Real) or not 1 <= shots <= MAX_COUNT or shots % 1:
+            if not isinstance(shots, Real) or shots < 1 or not shots <= MAX_COUNT or shots % 1:
                 raise _refusal("shots", shots, "a whole number from 1 up")
             given["shots"] = int(given["shots"])
         return cls(**given)
+
+    def are_default(self) -> bool:
+        return self.calibration is None and self == ReadOptions()
 
 
 READ_OPTIONS = tuple(field.name for field in fields(ReadOptions))

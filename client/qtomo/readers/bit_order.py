@@ -1,0 +1,208 @@
+"""Which end of an outcome is qubit 0, where a file does not say: the data is asked.
+
+Under the right order, what some qubits show does not depend on how the others were measured.
+Real devices drift and have crosstalk, so neither order passes that test exactly; the two are only
+ever compared with each other, in units of the misfit that the better one leaves.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from qtomo.readers.parts.finished import Finished
+from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.reading import Order, Reading
+from qtomo_common import paulis
+from qtomo_common.arrays import Array
+from qtomo_common.measurements import PAULI_POVMS
+from qtomo_common.state import State
+from qtomo_common.warning import FitWarning, WarningCode
+
+_MAX_FULL_RANK_QUBITS = 4
+_MAX_FITTED_QUBITS = 10
+_LOW_RANK = 2
+_MAX_ALL_PAIRS_QUBITS = 6
+_SAMPLED_BITS = 10_000_000
+_STANDARD_ERRORS = 4
+_LEAST_GAIN = 10
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    gain: float
+    """How much lower the deviance is when the bits are reversed."""
+    parameters: float
+    dispersion: float = 1.0
+
+    @property
+    def clear(self) -> bool:
+        # If both orders were right, the gain would be a difference of two χ² variables.
+        noise = _STANDARD_ERRORS * np.sqrt(4 * self.parameters)
+        return bool(abs(self.gain) > self.dispersion * (_LEAST_GAIN + noise))
+
+
+def settle_bit_order(readings: Sequence[Reading]) -> None:
+    choice = readings[0].options.bit_order
+    undecided = []
+    for reading in readings:
+        if reading.order is Order.FIXED:
+            if choice != "auto":
+                reading.note("--bit-order was not used: this format fixes the order.")
+        elif choice == "reversed":
+            _reverse(reading)
+            reading.note("Bit order: reversed, as asked.")
+        elif choice == "as-written" or reading.order is Order.AS_WRITTEN or _width(reading) == 1:
+            continue
+        elif len(readings) > 1 and (evidence := _marginal_evidence(*_candidates([reading]))).clear:
+            _conclude([reading], evidence)
+        else:
+            undecided.append(reading)
+    if undecided:
+        # Files of one setting each can only be judged together.
+        _decide(undecided, [r for r in readings if not any(r is other for other in undecided)])
+
+
+def _width(reading: Reading) -> int:
+    return reading.parts[0].qubits
+
+
+def _tallies(reading: Reading) -> Iterator[Tally | None]:
+    for part in reading.parts:
+        yield (
+            part.tally()
+            if isinstance(part, Finished)
+            else part
+            if isinstance(part, Tally)
+            else None
+        )
+
+
+def _reverse(reading: Reading) -> None:
+    reading.keys_reversed = True
+    reading.parts = [
+        part if tally is None else tally.reversed()
+        for part, tally in zip(reading.parts, _tallies(reading), strict=True)
+    ]
+
+
+def _candidates(
+    undecided: Sequence[Reading], settled: Sequence[Reading] = ()
+) -> tuple[Tally, Tally]:
+    """Return all the Pauli counts twice: with the open ones as written, and reversed."""
+    fixed, free = (
+        [t for r in group for t in _tallies(r) if t is not None and t.povms is PAULI_POVMS]
+        for group in (settled, undecided)
+    )
+    return Tally.joined(fixed + free), Tally.joined(fixed + [tally.reversed() for tally in free])
+
+
+def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
+    written, backwards = _candidates(undecided, settled)
+    evidence = _marginal_evidence(written, backwards)
+    matters = not np.array_equal(written.digits, backwards.digits)
+    subset = undecided[0].options.subset or range(written.qubits)
+    # With their mirror images, the qubits cover the same bits under either order.
+    qubits = sorted({*subset, *(written.qubits - 1 - qubit for qubit in subset)})
+    if matters and not evidence.clear and len(qubits) <= _MAX_FITTED_QUBITS:
+        fitted, states = _fitted_evidence(written.on(qubits), backwards.on(qubits), undecided[0])
+        evidence = replace(fitted, dispersion=evidence.dispersion)
+        first, second = (state.reduced([qubits.index(q) for q in subset]) for state in states)
+        shot_noise = 3 * np.sqrt(first.dimension / written.counts.sum())
+        matters = first.distance(second) > min(0.02 + shot_noise, 0.5)
+    if evidence.clear:
+        _conclude(undecided, evidence)
+    elif matters:
+        _warn(
+            undecided,
+            "The data cannot tell which end of an outcome is qubit 0, and the state depends on it. "
+            "The first bit was given to the first letter of the basis. Pass --bit-order "
+            "as-written to confirm that, or --bit-order reversed for Qiskit's order.",
+        )
+    else:
+        for reading in undecided:
+            reading.note("Bit order: as written; the other order gives much the same state.")
+
+
+def _conclude(readings: Sequence[Reading], evidence: _Evidence) -> None:
+    for reading in readings:
+        if evidence.gain > 0:
+            _reverse(reading)
+        else:
+            reading.note("Bit order: as written, which the data clearly supports.")
+    if evidence.gain > 0:
+        _warn(
+            readings,
+            "The outcomes were read right to left, as Qiskit writes them, because the data clearly "
+            "supports it: qubit 0 is the first letter of a basis and the last bit of an outcome. "
+            "Pass --bit-order reversed to confirm that, or --bit-order as-written to overrule it.",
+        )
+
+
+def _warn(readings: Sequence[Reading], message: str) -> None:
+    for reading in readings:
+        reading.warnings.append(FitWarning(WarningCode.BIT_ORDER.value, message))
+
+
+def _marginal_evidence(written: Tally, backwards: Tally) -> _Evidence:
+    """Compare the orders on single qubits and, if that is not enough, on pairs."""
+    qubits = range(written.qubits)
+    pairs = combinations(qubits, 2) if len(qubits) <= _MAX_ALL_PAIRS_QUBITS else pairwise(qubits)
+    bases, place = distinct_rows(written.bases)
+    setting = place[written.setting]
+    share = max(_SAMPLED_BITS / written.digits.size, 30 / len(bases))
+    rows = (np.random.default_rng(0).random(len(bases)) < share)[setting] & (written.counts > 0)
+    used, setting = np.unique(setting[rows], return_inverse=True)
+    samples = [
+        Tally(bases[used], setting, tally.digits[rows], tally.counts[rows])
+        for tally in (written, backwards)
+    ]
+    singles = _compared(samples, [(qubit,) for qubit in qubits])
+    if singles.clear or len(qubits) < 3:
+        return singles
+    return _compared(samples, list(pairs))
+
+
+def _compared(samples: Sequence[Tally], groups: Sequence[tuple[int, ...]]) -> _Evidence:
+    (first, freedom, parameters), (second, _, _) = (
+        np.sum([_deviance(tally, group) for group in groups], axis=0) for tally in samples
+    )
+    return _Evidence(first - second, parameters, max(1, min(first, second) / max(freedom, 1)))
+
+
+def _deviance(tally: Tally, qubits: tuple[int, ...]) -> tuple[float, float, float]:
+    """Test that these qubits' outcomes depend on their own letters alone.
+
+    Return the deviance, its degrees of freedom and the number of parameters fitted.
+    """
+    cell, letters = tally.setting.astype(np.int64), np.zeros(len(tally.bases), np.int64)
+    for qubit in qubits:
+        cell = 2 * cell + tally.digits[:, qubit]
+        letters = len(paulis.LETTERS) * letters + tally.bases[:, qubit]
+    size = 1 << len(qubits)
+    table = np.bincount(cell, tally.counts, size * len(letters)).reshape(-1, size)
+    pooled = np.stack([np.bincount(letters, column) for column in table.T], axis=1)
+    kinds = int(pooled.any(axis=1).sum())
+    deviance = 2 * (_log_likelihood(table) - _log_likelihood(pooled))
+    return deviance, (len(table) - kinds) * (size - 1), kinds * (size - 1)
+
+
+def _log_likelihood(table: Array) -> float:
+    """Return Σ n log(n / row total)."""
+    counts, totals = table[table > 0], table.sum(axis=1)[table.any(axis=1)]
+    return float(counts @ np.log(counts) - totals @ np.log(totals))
+
+
+def _fitted_evidence(
+    written: Tally, backwards: Tally, reading: Reading
+) -> tuple[_Evidence, tuple[State, State]]:
+    from qtomo.embedded import quick_fit
+
+    dimension = 1 << written.qubits
+    rank = dimension if written.qubits <= _MAX_FULL_RANK_QUBITS else _LOW_RANK
+    (first, first_loss), (second, second_loss) = (
+        quick_fit(tally.dataset(reading), rank) for tally in (written, backwards)
+    )
+    gain = 2 * float(written.counts.sum()) * (first_loss - second_loss)
+    return _Evidence(gain, rank * (2 * dimension - rank)), (first, second)

@@ -1,0 +1,130 @@
+"""Readout calibrations: counts of prepared bit strings, or matrices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qtomo.readers.decoding.documents import item_place
+from qtomo.readers.messages import counted, error_at, located, shown
+from qtomo.readers.outcomes import digit_array, key_text
+from qtomo.readers.reading import Reading
+from qtomo.readers.readout import Calibration
+from qtomo.readers.rows import Rows, binary_tally
+from qtomo.readers.tables.counts import count_rows
+from qtomo.readers.tables.roles import Role
+from qtomo.readers.tables.table import Table
+from qtomo.readers.values import Place, field, is_list
+from qtomo_common.arrays import Array, checked
+from qtomo_common.errors import InputError
+from qtomo_common.state import qubits_of
+
+_SUM_TOLERANCE = 0.011
+
+
+def attach_calibration(document: Mapping[Any, Any], reading: Reading) -> None:
+    """Take the calibration that a file of counts holds, unless the user has chosen otherwise."""
+    names = [name for name in ("calibration", "readout") if document.get(name) is not None]
+    if len(names) > 1:
+        raise InputError('it has both "calibration" and "readout". Keep one of them.')
+    for name in names:
+        value = document[name]
+        if reading.options.calibration is not None:
+            reading.note("Ignored the calibration in the data.")
+        elif not is_list(value) or len(value):
+            with located(name):
+                reading.calibration = calibration_of(value, reading)
+
+
+def calibration_of(value: Any, reading: Reading) -> Calibration:
+    if isinstance(value, Table):
+        if not (prepared := value.layout[Role.PREPARED]):
+            raise InputError('a table of calibration counts needs a column named "prepared".')
+        return _from_counts(*count_rows(value, prepared, reading), reading)
+    if isinstance(value, Mapping):
+        if "prepared" in value:
+            return calibration_of([value], reading)
+        pairs = list(value.items())
+        return from_mappings(pairs, lambda k: f"prepared {shown(pairs[k][0])}", reading)
+    if is_list(value) and all(isinstance(item, Mapping) for item in value):
+        pairs = []
+        for index, item in enumerate(value):
+            with located(item_place(value, index)):
+                pairs.append((field(item, "prepared"), field(item, "counts")))
+        return from_mappings(pairs, lambda k: item_place(value, k), reading)
+    return _from_matrices(value, reading)
+
+
+def from_mappings(pairs: Sequence[tuple[Any, Any]], place: Place, reading: Reading) -> Calibration:
+    """Read (prepared bits, counts) pairs."""
+    if not pairs:
+        raise InputError("the calibration holds no counts.")
+    labels = [label for label, _ in pairs]
+    width = max(len(key_text(label).replace(" ", "")) for label in labels)
+    rows = Rows.of([counts for _, counts in pairs], width, place)
+    return _from_counts(labels, place, rows, reading)
+
+
+def _from_counts(labels: Sequence[Any], place: Place, rows: Rows, reading: Reading) -> Calibration:
+    texts = [key_text(label).replace(" ", "") for label in labels]
+    width = max(map(len, texts))
+    padded = any(len(text) > 1 and text[0] == "0" for text in texts)
+    for index, text in enumerate(texts):
+        if not text or text.strip("01") or (padded and len(text) < width):
+            raise error_at(
+                place(index),
+                f"the prepared state {shown(labels[index])} is not {counted(width, 'bit')}. "
+                'Write it like an outcome, such as "00" or "11".',
+            )
+    prepared = digit_array([text.zfill(width) for text in texts], width)
+    chosen = reading.options.bits
+    if chosen and max(chosen) < width:
+        prepared = prepared[:, list(chosen)]
+    elif all(len(key_text(key)) == width for key in rows.keys):
+        chosen = None
+    # Only ratios matter here, so probabilities serve as well as counts.
+    options = replace(reading.options, bits=chosen, shots=reading.options.shots or 1)
+    tally = binary_tally(0 * prepared, rows, Reading(options))
+    prepared = prepared[tally.setting]
+
+    def errors(bits: Array) -> float:
+        return float((bits != tally.digits).sum(axis=1) @ tally.counts)
+
+    if errors(prepared[:, ::-1]) < errors(prepared):
+        reading.note("The calibration's prepared states run opposite to its outcomes.")
+        prepared = prepared[:, ::-1]
+    cells = (2 * tally.digits + prepared).T
+    tallies = np.array([np.bincount(cell, tally.counts, 4) for cell in cells])
+    return Calibration(tallies.reshape(-1, 2, 2), follows_keys=True)
+
+
+def _from_matrices(value: Any, reading: Reading) -> Calibration:
+    try:
+        stacked = np.ndim(value) == 3
+    except ValueError:
+        stacked = True
+    shape = (None, 2, 2) if stacked else (None, None)
+    matrices = checked("the readout matrices", value, np.float64, shape)
+    if not matrices.size or matrices.min() < 0 or matrices.max() > 1 + _SUM_TOLERANCE:
+        raise InputError("a readout matrix holds probabilities, from 0 to 1. Do not invert it.")
+    if abs(matrices.sum(axis=-2) - 1).max() > _SUM_TOLERANCE:
+        if abs(matrices.sum(axis=-1) - 1).max() > _SUM_TOLERANCE:
+            raise InputError(
+                "the columns of a readout matrix must sum to 1: entry [a][t] is the probability "
+                "of reading a when t was prepared."
+            )
+        reading.note("The readout matrices' rows sum to 1, so a row is one prepared state.")
+        matrices = matrices.swapaxes(-2, -1)
+    elif abs(matrices.sum(axis=-2) - 1).max() > abs(matrices.sum(axis=-1) - 1).max() + 1e-9:
+        matrices = matrices.swapaxes(-2, -1)
+    if stacked or matrices.shape == (2, 2):
+        return Calibration(matrices)
+    qubits = qubits_of(len(matrices), "the readout matrix")
+    tensor = checked("the readout matrix", matrices, np.float64, (len(matrices),) * 2)
+    reading.note("Reduced the readout matrix to one for each qubit, leaving out correlations.")
+    tallies = [
+        tensor.reshape((1 << qubit, 2, 1 << (qubits - 1 - qubit)) * 2).sum(axis=(0, 2, 3, 5))
+        for qubit in range(qubits)
+    ]
+    return Calibration(np.array(tallies), follows_keys=True)

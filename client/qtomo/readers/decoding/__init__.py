@@ -1,0 +1,1 @@
+"""From bytes to mappings, lists, arrays and tables. Nothing here knows what they mean."""

@@ -1,0 +1,118 @@
+"""Rows of text cells, from delimited text, a workbook or a list of records."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from numbers import Real
+from typing import IO, Any
+
+from qtomo.readers.decoding import limits
+from qtomo.readers.decoding.documents import item_place
+from qtomo.readers.decoding.numbers import exact_text
+from qtomo.readers.messages import error_at, shown
+from qtomo_common.errors import LimitError
+
+_DELIMITERS = "\t;,| "
+_SAMPLE_LINES = 100
+_DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: Callable[[], Iterator[list[str]]]
+    """Start again from the first row. Empty rows are included, so that places are right."""
+    delimiter: str = ""
+    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    sheet: str | None = None
+
+
+def text_grid(text: str) -> Grid:
+    declared = _DECLARED.match(text)
+    delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(text)
+    if '" ' in text:
+        text = re.sub(rf'" ++(?=[{delimiter}\r\n]|\Z)', '"', text)
+    raw = text.encode(errors="replace")
+
+    def rows() -> Iterator[list[str]]:
+        with io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline="") as lines:
+            reader = csv.reader(
+                map(str.strip, lines) if delimiter == " " else lines,
+                delimiter=delimiter,
+                skipinitialspace=True,
+                strict=True,
+            )
+            try:
+                yield from reader
+            except csv.Error as error:
+                raise error_at(
+                    f"line {reader.line_num}",
+                    f"this is not a valid table ({error}). Check its quotation marks.",
+                ) from error
+
+    return Grid(rows, delimiter)
+
+
+def _delimiter(text: str) -> str:
+    """Return the first delimiter that most lines hold. A comma may be a decimal mark instead."""
+    unquoted = re.sub(r'"[^"\n]*"', "_", text[: 1 << 20])
+    lines = (line.strip(" ") for line in unquoted.splitlines())
+    sample = list(islice((line for line in lines if line and line[0] != "#"), _SAMPLE_LINES))
+    holding = {mark: sum(mark in line.strip() for line in sample) for mark in _DELIMITERS}
+    common = (mark for mark in _DELIMITERS if 2 * holding[mark] > len(sample))
+    return next(common, max(_DELIMITERS, key=holding.__getitem__))
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, list | tuple) and all(isinstance(item, str | int) for item in value):
+        return " ".join(map(cell_text, value))
+    return exact_text(value) if isinstance(value, Real) else shown(value)
+
+
+def record_grid(records: Sequence[Mapping[Any, Any]]) -> Grid:
+    """Return records, such as the lines of a JSON Lines file, as a table with a header."""
+    names = list(dict.fromkeys(chain.from_iterable(records)))
+    if len(names) * len(records) > max(limits.MAX_WORKBOOK_CELLS, 4 * sum(map(len, records))):
+        raise LimitError("its records have too many different fields to form a table.")
+
+    def rows() -> Iterator[list[str]]:
+        yield [cell_text(name) for name in names]
+        for record in records:
+            yield [cell_text(record.get(name)) for name in names]
+
+    return Grid(rows, place=lambda row: item_place(records, max(row - 1, 0)))
+
+
+def workbook_grids(stream: IO[bytes]) -> Iterator[Grid]:
+    from openpyxl import load_workbook
+
+    cells = 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+        book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            sheet.reset_dimensions()
+            rows = []
+            for row in sheet.iter_rows(values_only=True):
+                if (cells := cells + 1 + len(row)) > limits.MAX_WORKBOOK_CELLS:
+                    raise LimitError(
+                        f"it has more than the limit of {limits.MAX_WORKBOOK_CELLS} cells. "
+                        "Save it as CSV."
+                    )
+                rows.append([_workbook_text(value) for value in row])
+            if any(map(any, rows)):
+                yield Grid(rows.__iter__, sheet=sheet.title)
+
+
+def _workbook_text(value: Any) -> str:
+    # A spreadsheet keeps 15 digits, so a longer outcome held as a number has lost bits.
+    return f"{value:.14e}" if isinstance(value, int | float) and value >= 1e15 else cell_text(value)

@@ -1,0 +1,73 @@
+"""qtomo's JSON: a list of settings, each of any measurement family."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from qtomo.readers.calibration import attach_calibration
+from qtomo.readers.families import FAMILIES, Entries
+from qtomo.readers.messages import counted, error_at, shown
+from qtomo.readers.reading import Order, Reading
+from qtomo.readers.values import is_list, whole_number
+from qtomo.readers.writing import COUNTS_FORMAT
+from qtomo_common.errors import InputError
+
+NAME = "qtomo JSON"
+_FIELDS = ("format", "qubits", "settings", "shots", "povms", "calibration", "readout")
+
+
+def accepts(content: Any) -> bool:
+    if is_list(content) and len(content) and isinstance(content[0], Mapping):
+        return any(name in content[0] for name in ("unitaries", "povms", "effects", "sparse"))
+    return (
+        isinstance(content, Mapping)
+        and "settings" in content
+        and not isinstance(content["settings"], Mapping)
+    )
+
+
+def read(content: Any, reading: Reading) -> None:
+    document = content if isinstance(content, Mapping) else {"settings": content}
+    check_format(document)
+    for name in document:
+        if name not in _FIELDS and (meant := get_close_matches(str(name), _FIELDS, 1, 0.9)):
+            raise InputError(f'it has {shown(name)}. Write "{meant[0]}", or choose another name.')
+    settings = document["settings"]
+    if not is_list(settings) or not len(settings):
+        raise InputError(
+            f'"settings" is {shown(settings)}, but must be a list such as '
+            '[{"basis": "XZ", "counts": {"00": 240, "01": 12}}].'
+        )
+    groups = defaultdict(list)
+    for index, entry in enumerate(settings):
+        kinds = [name for name in FAMILIES if name in entry] if isinstance(entry, Mapping) else []
+        if len(kinds) != 1:
+            raise error_at(
+                f"settings[{index}]",
+                f'a setting is an object with "counts" and just one of {", ".join(FAMILIES)}, '
+                f"not {shown(entry)}.",
+            )
+        groups[kinds[0]].append(index)
+    qubits = None if document.get("qubits") is None else whole_number("qubits", document["qubits"])
+    for kind, indices in groups.items():
+        entries = Entries([settings[index] for index in indices], indices, document, qubits)
+        parts = FAMILIES[kind](entries, reading)
+        qubits = qubits or parts[0].qubits
+        if other := {part.qubits for part in parts} - {qubits}:
+            raise error_at(
+                entries.place(0),
+                f"it measures {counted(other.pop(), 'qubit')}, but the file has {qubits}. "
+                'Correct "qubits", or the setting.',
+            )
+        reading.parts += parts
+    if groups.keys() & {"basis", "unitaries", "povms"}:
+        reading.order = Order.AS_WRITTEN
+    attach_calibration(document, reading)
+
+
+def check_format(document: Mapping[str, Any]) -> None:
+    version = document.get("format")
+    # Text here is somebody's own description of the file.
+    if not isinstance(version, str | None) and whole_number("format", version) != COUNTS_FORMAT:
+        raise InputError(f"format {shown(version)} is not known to this qtomo. Upgrade it.")

@@ -1,0 +1,49 @@
+"""PennyLane's classical shadows: `bits` and `recipes`, one row for each shot."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qtomo.readers.calibration import attach_calibration
+from qtomo.readers.parts.tally import Tally
+from qtomo.readers.reading import Reading
+from qtomo.readers.values import field
+from qtomo_common.arrays import Array, checked_indices
+from qtomo_common.errors import InputError
+
+NAME = "PennyLane classical shadow"
+
+
+def accepts(content: Any) -> bool:
+    if isinstance(content, Mapping):
+        return "recipes" in content
+    if isinstance(content, list | tuple):
+        return len(content) == 2 and all(getattr(item, "ndim", 0) == 2 for item in content)
+    if isinstance(content, np.ndarray):
+        return content.ndim == 3 and len(content) == 2
+    return hasattr(content, "recipes")
+
+
+def read(content: Any, reading: Reading) -> None:
+    if isinstance(content, Mapping):
+        attach_calibration(content, reading)
+        content = field(content, "bits"), field(content, "recipes")
+    elif hasattr(content, "recipes"):
+        content = content.bits, content.recipes
+    bits = _digits("bits", content[0], (None, None), 2)
+    recipes = _digits("recipes", content[1], bits.shape, 3)
+    if not bits.size:
+        raise InputError("the shadow holds no shots.")
+    reading.note("Column i is qubit i, and the recipes 0, 1, 2 are X, Y, Z.")
+    reading.parts = [Tally(recipes, np.arange(len(bits)), bits, np.ones(len(bits)))]
+
+
+def _digits(name: str, values: Any, shape: tuple[int | None, ...], bound: int) -> Array:
+    if isinstance(values, np.ndarray):
+        values = np.asarray(values)
+        if values.dtype.kind == "f" and np.isin(values, range(bound)).all():
+            values = values.astype(np.int8)
+    # Checking in the array's own type spares a copy that would be eight times as large.
+    narrow = np.int8 if getattr(values, "dtype", None) == np.int8 else np.uint8
+    return checked_indices(name, values, narrow, shape, bound).view(np.uint8)

@@ -1,0 +1,1 @@
+"""Counts of each measurement family, between being read and becoming a `Dataset`."""

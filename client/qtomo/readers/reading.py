@@ -1,0 +1,82 @@
+"""The interface of a reader, and what it hands on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, Protocol
+
+from qtomo.readers.options import ReadOptions
+from qtomo.readers.readout import Calibration
+from qtomo_common.arrays import Array
+from qtomo_common.dataset import Dataset
+from qtomo_common.warning import FitWarning
+
+
+class Order(Enum):
+    """Who says which bit of an outcome belongs to which qubit."""
+
+    OPEN = auto()
+    """Nobody: the data is asked."""
+    AS_WRITTEN = auto()
+    """The format, unless the user says otherwise."""
+    FIXED = auto()
+    """The file's own metadata, or there are no bits to order."""
+
+
+class Part(ABC):
+    """Counts of one family, on a device that may be too wide for a `Dataset`."""
+
+    counts: Array
+
+    @property
+    @abstractmethod
+    def qubits(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def settings(self) -> int: ...
+
+    @property
+    def shots(self) -> float:
+        return float(self.counts.sum())
+
+    @abstractmethod
+    def select(self, qubits: Sequence[int], reading: Reading) -> list[Part]:
+        """Return what was measured on these qubits alone, in this order."""
+
+    @abstractmethod
+    def dataset(self, reading: Reading) -> Dataset: ...
+
+
+@dataclass
+class Reading:
+    """One source: a reader fills in its parts, and what it assumed."""
+
+    options: ReadOptions
+    name: str = ""
+    format: str = ""
+    files: tuple[str, ...] = ()
+    parts: list[Part] = field(default_factory=list)
+    order: Order = Order.FIXED
+    keys_reversed: bool = False
+    """Whether qubit 0 was the last character of the outcomes."""
+    calibration: Calibration | None = None
+    notes: dict[str, None] = field(default_factory=dict)
+    warnings: list[FitWarning] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes[text] = None
+
+
+class Reader(Protocol):
+    """A module of `formats`."""
+
+    NAME: str
+
+    def accepts(self, content: Any) -> bool:
+        """Say whether the content is meant to be in this format, valid or not."""
+
+    def read(self, content: Any, reading: Reading) -> None: ...

@@ -1,0 +1,146 @@
+"""Keyed counts, as mappings and tables hold them, and their way into a `Tally`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qtomo.readers.messages import counted, error_at, located, shown
+from qtomo.readers.outcomes import Keys, Zeros, parse_keys
+from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.reading import Reading
+from qtomo.readers.values import Place, counts_of_settings, is_list, real_numbers, whole_number
+from qtomo_common import paulis
+from qtomo_common.arrays import Array, checked_indices
+from qtomo_common.errors import InputError
+from qtomo_common.measurements import PAULI_POVMS
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row m saw `keys[key[m]]` in `setting[m]`, with a count or a probability `values[m]`."""
+
+    setting: Array
+    keys: Sequence[object]
+    key: Array
+    values: Array
+    place: Place
+    shots: Array | None = None
+
+    @classmethod
+    def of(cls, counts: Sequence[Any], width: int, place: Place, shots: Sequence[Any] = ()) -> Rows:
+        """Gather the counts of each setting. `shots` has None where a setting states none."""
+        keys: list[object] = []
+        values: list[object] = []
+        sizes = []
+        for index, given in enumerate(counts):
+            if type(given) is dict:
+                keys += given
+                values += given.values()
+            else:
+                with located(place(index)):
+                    for key, value in _pairs(given, width):
+                        keys.append(key)
+                        values.append(value)
+            sizes.append(len(keys))
+        setting = np.repeat(np.arange(len(sizes)), np.diff(sizes, prepend=0))
+        stated = np.full(len(counts), np.nan)
+        for index, number in enumerate(shots):
+            if number is not None:
+                with located(place(index)):
+                    stated[index] = whole_number('"shots"', number, lowest=0)
+
+        def row_place(row: int) -> str:
+            return f"{place(int(setting[row]))}, key {shown(keys[row])}"
+
+        return cls(
+            setting,
+            keys,
+            np.arange(len(keys)),
+            real_numbers(values, row_place),
+            row_place,
+            None if np.isnan(stated).all() else stated[setting],
+        )
+
+    def key_place(self, key: int) -> str:
+        return self.place(int((self.key == key).argmax()))
+
+    def counts(self, reading: Reading) -> Array:
+        return counts_of_settings(self.values, self.setting, self.place, reading, self.shots)
+
+
+def binary_tally(bases: Array, rows: Rows, reading: Reading, povms: Array = PAULI_POVMS) -> Tally:
+    """Read the keys as bits. With I in a basis, a key may hold all qubits or the read ones."""
+    width = bases.shape[1]
+    counts = rows.counts(reading)
+    keys = parse_keys(rows.keys, width, rows.key_place, reading)
+    read = bases != paulis.UNREAD if povms is PAULI_POVMS else np.ones(bases.shape, bool)
+    compact = _compact_rows(keys, rows, read.sum(axis=1)[rows.setting], reading)
+    digits = keys.bits[rows.key]
+    mirrored = digits[:, ::-1]
+    if compact.any():
+        mirrored = mirrored.copy()
+        slots, short = read[rows.setting[compact]], digits[compact]
+        held = np.sort(slots, axis=1)
+        written, backwards = np.zeros((2, *short.shape), np.uint8)
+        written[slots], backwards[slots] = short[held], short[:, ::-1][held[:, ::-1]]
+        digits[compact], mirrored[compact] = written, backwards
+    return Tally(bases, rows.setting, digits, counts, povms, mirrored)
+
+
+def sampled_counts(samples: Any) -> dict[str, int]:
+    """Count the rows of a (shots, qubits) array of bits."""
+    bits = checked_indices("the samples", samples, np.uint8, (None, None), 2)
+    if not bits.size:
+        return {}
+    distinct, index = distinct_rows(bits)
+    text, width = (distinct + ord("0")).tobytes().decode(), bits.shape[1]
+    keys = [text[start : start + width] for start in range(0, len(text), width)]
+    return dict(zip(keys, np.bincount(index).tolist(), strict=True))
+
+
+def _pairs(counts: Any, width: int) -> Any:
+    """Return the (key, count) pairs of a mapping, a list of shots or a vector of counts."""
+    if isinstance(counts, Mapping):
+        return counts.items()
+    if hasattr(counts, "join_data"):  # A Qiskit sampler's result, with its registers.
+        registers = [bits.get_bitstrings() for bits in reversed(list(counts.data.values()))]
+        counts = [" ".join(shot) for shot in zip(*registers, strict=True)]
+    elif hasattr(counts, "get_counts"):
+        return _pairs(counts.get_counts(), width)
+    if not is_list(counts):
+        raise InputError(f'the counts are {shown(counts)}. Write them as {{"01": 12, ...}}.')
+    if len(counts) and is_list(counts[0]):
+        return sampled_counts(counts).items()
+    if all(isinstance(shot, str) for shot in counts):
+        return Counter(counts).items()
+    if len(counts) == 1 << width:
+        return ((f"{index:0{width}b}", count) for index, count in enumerate(counts))
+    raise InputError(
+        f"a list of counts needs 2^{width} entries, not {len(counts)}. Write them as "
+        '{"01": 12, ...}, or list the shots as strings of bits.'
+    )
+
+
+def _compact_rows(keys: Keys, rows: Rows, read: Array, reading: Reading) -> Array:
+    """Refuse keys that are too narrow, and return the rows that skip their unread qubits."""
+    width, lengths = keys.bits.shape[1], keys.lengths[rows.key]
+    fitting = (lengths == width) | (lengths == read)
+    if keys.zeros is Zeros.MEANINGLESS or (
+        keys.zeros is Zeros.PERHAPS_LOST and not fitting.all() and lengths.max() >= read.max()
+    ):
+        if keys.zeros is Zeros.PERHAPS_LOST:
+            reading.note("Put back the leading zeros that the outcomes had lost.")
+        return np.asarray((read < width) & (lengths <= read).all())
+    if not fitting.all():
+        row = int(fitting.argmin())
+        raise error_at(
+            rows.place(row),
+            f"outcome {shown(rows.keys[rows.key[row]])} has {counted(lengths[row], 'bit')}, but "
+            f"its setting measures {counted(width, 'qubit')}. Write every outcome in full.",
+        )
+    return np.asarray(lengths < width)

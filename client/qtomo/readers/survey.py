@@ -1,0 +1,146 @@
+"""What was read, how, and what it can support: the facts that `qtomo inspect` prints."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from qtomo.readers.loading import assemble, read_all, source_of
+from qtomo.readers.options import ReadOptions
+from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.reading import Reading
+from qtomo_common import paulis
+from qtomo_common.arrays import Array
+from qtomo_common.dataset import Dataset
+from qtomo_common.machine import memory_limit
+from qtomo_common.measurements import PAULI_POVMS, ProductMeasurement
+from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
+from qtomo_common.options import Options
+from qtomo_master.needs import memory_needed
+
+_MAX_COUNTED_QUBITS = 11
+_MAX_DENSE_ENTRIES = 1 << 22
+_MAX_PAIRED_QUBITS = 1000
+
+
+def survey(*sources: Any, **options: Any) -> dict[str, Any]:
+    chosen = ReadOptions.of(**options)
+    readings = read_all(sources, chosen)
+    qubits = len(chosen.subset or range(readings[0].parts[0].qubits))
+    if qubits > MAX_INDEXED_QUBITS:
+        source, facts = source_of(readings), _too_wide(readings, qubits)
+    else:
+        dataset = assemble(readings)
+        source, facts = dataset.source, _measured(dataset)
+    orders = {"reversed" if reading.keys_reversed else "as-written" for reading in readings}
+    return {
+        "files": list(source.files),
+        "format": source.format,
+        "qubits": qubits,
+        **facts,
+        "bit_order": orders.pop() if len(orders) == 1 else "mixed",
+        "memory_bytes": memory_needed(qubits, facts["outcomes"], Options()),
+        "machine_memory_bytes": memory_limit(),
+        "notes": list(source.notes),
+        "warnings": [asdict(warning) for warning in source.warnings],
+    }
+
+
+def _measured(dataset: Dataset) -> dict[str, Any]:
+    measurement, shots, codes = dataset.measurement, dataset.setting_shots, None
+    if isinstance(measurement, ProductMeasurement) and (rotated := measurement.rotated):
+        codes = rotated.codes[measurement.bases]
+    if codes is not None and codes.max() <= paulis.UNREAD:
+        coverage = _pauli_coverage(codes)
+    else:
+        coverage = _coverage(dataset.qubits, _spanned(dataset))
+        if measurement.outcomes_per_setting().sum() < 4**dataset.qubits:
+            coverage["complete"] = False
+    return {
+        "settings": dataset.settings,
+        "shots": _tidy(dataset.shots),
+        "shots_per_setting": [_tidy(shots.min()), _tidy(shots.max())],
+        "outcomes": measurement.rows,
+        "likelihood": "multinomial" if dataset.exposure is None else "poisson",
+        "coverage": coverage,
+    }
+
+
+def _too_wide(readings: Sequence[Reading], qubits: int) -> dict[str, Any]:
+    parts = [part for reading in readings for part in reading.parts]
+    if subset := readings[0].options.subset:
+        parts = [piece for part in parts for piece in part.select(subset, readings[0])]
+    tallies = [part for part in parts if isinstance(part, Tally) and part.povms is PAULI_POVMS]
+    coverage = _coverage(qubits, None)
+    if tallies and len(tallies) == len(parts):
+        parts = [pooled := Tally.joined(tallies)]
+        coverage = _pauli_coverage(pooled.bases[np.unique(pooled.setting[pooled.counts > 0])])
+    return {
+        "settings": sum(part.settings for part in parts),
+        "shots": _tidy(sum(part.shots for part in parts)),
+        "shots_per_setting": None,
+        "outcomes": sum(part.counts.size for part in parts),
+        "likelihood": None,
+        "coverage": coverage,
+    }
+
+
+def _tidy(number: float) -> float:
+    return int(number) if number % 1 == 0 else float(number)
+
+
+def _coverage(
+    qubits: int, measured: int | None, full_bases: int | None = None, local: int | None = None
+) -> dict[str, Any]:
+    """Of the 4^N − 1 parameters of a state, `measured` are fixed directly. None is unknown."""
+    complete = None if measured is None else measured == 4**qubits - 1
+    return {
+        "complete": complete if full_bases is None else full_bases == 3**qubits,
+        "parameters_measured": measured,
+        "pauli_bases": full_bases,
+        "complete_on_any": local,
+    }
+
+
+def _pauli_coverage(codes: Array) -> dict[str, Any]:
+    codes = distinct_rows(codes)[0]
+    qubits, full_bases = codes.shape[1], int((codes != paulis.UNREAD).all(axis=1).sum())
+    if qubits > _MAX_COUNTED_QUBITS:
+        return _coverage(qubits, None, full_bases, _complete_pairs(codes))
+    seen = np.zeros((4,) * qubits, bool)
+    seen[tuple(codes.T)] = True
+    weight = np.zeros((), np.uint8)
+    for qubit in range(qubits):
+        # A setting also measures every Pauli string with I in place of some of its letters.
+        np.moveaxis(seen, qubit, 0)[paulis.UNREAD] = seen.any(axis=qubit)
+        weight = weight[..., None] + (np.arange(4) != paulis.UNREAD)
+    local = int(weight[~seen].min(initial=qubits + 1)) - 1
+    return _coverage(qubits, int(seen.sum()) - 1, full_bases, local)
+
+
+def _complete_pairs(codes: Array) -> int:
+    """Return 2 if every pair of qubits saw all nine bases, 1 if every qubit saw three, or 0."""
+    if not all((codes == letter).any(axis=0).all() for letter in range(3)):
+        return 0
+    if (qubits := codes.shape[1]) > _MAX_PAIRED_QUBITS:
+        return 1
+    together = np.kron(np.eye(qubits), np.ones((3, 3)))
+    for block in np.array_split(codes, 1 + codes.size // _MAX_DENSE_ENTRIES):
+        chosen = (block[:, :, None] == np.arange(3)).reshape(len(block), -1).astype(np.float32)
+        together += chosen.T @ chosen
+    return 2 if together.all() else 1
+
+
+def _spanned(dataset: Dataset) -> int | None:
+    """Return the dimension of the effects' span, less one for the trace or the intensity."""
+    measurement = dataset.measurement
+    rows = measurement.rows
+    if isinstance(measurement, ProductMeasurement):
+        rows = measurement.settings * measurement.radix**measurement.qubits
+    if rows * measurement.dimension**2 > _MAX_DENSE_ENTRIES:
+        return None
+    if dataset.exposure is None:
+        measurement = measurement.with_all_outcomes()[0]
+    effects = measurement.dense_effects().reshape(measurement.rows, -1)
+    return int(np.linalg.matrix_rank(effects.real + effects.imag, rtol=1e-6)) - 1

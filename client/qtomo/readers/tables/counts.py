@@ -1,0 +1,125 @@
+"""The rows of a table of counts: long, wide, transposed, or one row per shot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qtomo.readers.decoding.numbers import Quantity
+from qtomo.readers.labels import label_text
+from qtomo.readers.messages import error_at
+from qtomo.readers.reading import Reading
+from qtomo.readers.rows import Rows
+from qtomo.readers.tables.roles import Role, header_key, value_column
+from qtomo.readers.tables.table import Cells, Column, Table
+from qtomo.readers.values import Place
+from qtomo_common.errors import InputError
+
+Labelled = tuple[list[str], Place, Rows]
+"""The label of each setting, where it stands, and the counts."""
+
+
+def count_rows(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
+    layout = table.layout
+    if layout[Role.SETTING]:
+        return _transposed(table, reading)
+    if not labels:
+        raise InputError('no column holds the settings. Name one "basis", with labels like XZ.')
+    if layout[Role.OUTCOME] or layout[Role.BIT]:
+        return _long(table, labels, reading)
+    if layout[Role.KEY]:
+        return _wide(table, labels, reading)
+    raise InputError(
+        'no column holds the outcomes. Name the columns "basis", "outcome" and "count", or give '
+        'each outcome a column of its own, such as "01".'
+    )
+
+
+def _long(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
+    outcome = table.column(Role.OUTCOME)
+    outcomes = table.layout[Role.BIT] if outcome is None else [outcome]
+    value = value_column(table.layout, table.header)
+    extra = [] if value is None else [value, *table.layout[Role.SHOTS]]
+    cells = table.cells([*labels, *outcomes, *extra], reading)
+    settings, keys = _filled_down(cells.joined(labels), cells), cells.joined(outcomes, " ")
+    place = cells.text_place(settings)
+    if value is None:
+        reading.note("Read one shot from each row.")
+        size = len(keys.texts)
+        words = settings.index.astype(np.int64) * size + keys.index
+        pairs, counts = np.unique(words, return_counts=True)
+        setting, key = np.divmod(pairs, size)
+
+        def first(row: int) -> str:
+            return cells.place(int((words == pairs[row]).argmax()))
+
+        return settings.texts, place, Rows(setting, keys.texts, key, counts, first)
+    values = cells.numbers([value], _quantity(table, value))[:, 0]
+    shots = cells.optional(Role.SHOTS, Quantity.COUNT, np.nan)
+    return (
+        settings.texts,
+        place,
+        Rows(settings.index, keys.texts, keys.index, values, cells.place, shots),
+    )
+
+
+def _wide(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
+    columns = table.layout[Role.KEY]
+    cells = table.cells([*labels, *columns, *table.layout[Role.SHOTS]], reading)
+    settings = cells.joined(labels)
+    keys: list[object] = [header_key(table.header[k]) for k in columns]
+    if None in keys:
+        reading.note("Took the columns of counts to be in the order 0...00, 0...01, 0...10, ...")
+        keys = [f"{index:0{len(keys).bit_length() - 1}b}" for index in range(len(keys))]
+    values = np.nan_to_num(cells.numbers(columns, Quantity.COUNT, blank=True))
+    row, key = np.divmod(np.arange(values.size), len(columns))
+    shots = cells.optional(Role.SHOTS, Quantity.COUNT, np.nan)[row]
+
+    def place(cell: int) -> str:
+        return f"{cells.place(row[cell])}, column {table.name(columns[key[cell]])}"
+
+    texts = [settings.texts[index] for index in settings.index]
+    return texts, cells.place, Rows(row, keys, key, values.ravel(), place, shots)
+
+
+def _transposed(table: Table, reading: Reading) -> Labelled:
+    columns = table.layout[Role.SETTING]
+    others = table.layout[Role.OUTCOME] or [k for k in range(columns[0]) if table.sample[k]]
+    if len(others) != 1:
+        raise InputError(
+            'with a column for each basis, the table needs one column named "outcome".'
+        )
+    for k in table.layout[Role.UNKNOWN]:
+        if k != others[0]:
+            raise InputError(f"column {table.name(k)} is not a basis. Correct or remove it.")
+    cells = table.cells([*others, *columns], reading)
+    keys = cells.joined(others)
+    values = np.nan_to_num(cells.numbers(columns, Quantity.COUNT, blank=True))
+    row, setting = np.divmod(np.arange(values.size), len(columns))
+
+    def column_place(index: int) -> str:
+        return f"column {table.name(columns[index])}"
+
+    def place(cell: int) -> str:
+        return f"{cells.place(row[cell])}, {column_place(setting[cell])}"
+
+    rows = Rows(setting, keys.texts, keys.index[row], values.ravel(), place)
+    return [table.header[k] for k in columns], column_place, rows
+
+
+def _quantity(table: Table, column: int) -> Quantity:
+    return Quantity.FRACTION if column in table.layout[Role.PROBABILITY] else Quantity.COUNT
+
+
+def _filled_down(column: Column, cells: Cells) -> Column:
+    """Give each setting one code, and repeat a label that is written only atop its rows."""
+    codes: dict[str, int] = {}
+    keys = [label_text(text) or text for text in column.texts]
+    index = np.array([codes.setdefault(key, len(codes)) if key else -1 for key in keys])
+    texts = list({key: text for key, text in zip(keys, column.texts, strict=True) if key}.values())
+    index = index[column.index]
+    if (blank := index < 0).any():
+        if blank[0] or (~blank[1:] & (index[1:] == index[:-1])).any():
+            raise error_at(cells.place(int(blank.argmax())), "the setting is missing. Fill it in.")
+        cells.reading.note("Took an empty setting to be the one above it.")
+        index = index[np.maximum.accumulate(np.where(blank, 0, np.arange(len(index))))]
+    return Column(texts, index)

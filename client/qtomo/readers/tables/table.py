@@ -1,0 +1,247 @@
+"""A grid with its header found, whose columns are read only on demand."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count, islice
+from operator import itemgetter
+
+import numpy as np
+
+from qtomo.readers.decoding.grids import Grid
+from qtomo.readers.decoding.numbers import Quantity, complex_number, looks_numeric, parse_numbers
+from qtomo.readers.labels import is_polarisation
+from qtomo.readers.messages import RAW_COUNTS, error_at, shown
+from qtomo.readers.outcomes import looks_like_key
+from qtomo.readers.parts.tally import distinct_rows
+from qtomo.readers.reading import Reading
+from qtomo.readers.tables.roles import Role, header_key, is_label, layout_of, named_role, single
+from qtomo_common.arrays import Array
+from qtomo_common.errors import InputError
+
+_TITLE_ROWS = 200
+_SAMPLE_ROWS = 200
+_CHUNK_ROWS = 512
+"""Small enough that a chunk's rows die young, which keeps the garbage collector out of it."""
+_TOTALS = frozenset({"total", "totals", "total:", "sum", "grand total"})
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row m holds `texts[index[m]]`, so that each distinct cell is parsed once."""
+
+    texts: list[str]
+    index: Array
+
+    def first_row(self, text: int) -> int:
+        return int((self.index == text).argmax())
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The chosen columns of a table's rows of data."""
+
+    table: Table
+    columns: dict[int, Column]
+    rows: Array
+    reading: Reading
+
+    def place(self, row: int) -> str:
+        return self.table.grid.place(int(self.rows[row]))
+
+    def text_place(self, column: Column) -> Callable[[int], str]:
+        return lambda text: self.place(column.first_row(text))
+
+    def joined(self, indices: Sequence[int], separator: str = "") -> Column:
+        """Return several columns, one for each qubit, as one."""
+        columns = [self.columns[k] for k in indices]
+        if len(columns) == 1:
+            return columns[0]
+        for column in columns:
+            if "" in column.texts:
+                place = self.text_place(column)(column.texts.index(""))
+                raise error_at(place, "a qubit's cell is empty. Fill it in.")
+        distinct, index = distinct_rows(np.stack([column.index for column in columns], axis=1))
+        texts = [
+            separator.join(column.texts[code] for column, code in zip(columns, row, strict=True))
+            for row in distinct.tolist()
+        ]
+        return Column(texts, index)
+
+    def numbers(self, indices: Sequence[int], quantity: Quantity, blank: bool = False) -> Array:
+        """Return (rows, columns) numbers. With `blank`, an empty cell is allowed and is NaN."""
+        cells = [
+            (k, code, text)
+            for k in indices
+            for code, text in enumerate(self.columns[k].texts)
+            if text or not blank
+        ]
+
+        def place(cell: int) -> str:
+            k, code, _ = cells[cell]
+            return f"{self.text_place(self.columns[k])(code)}, column {self.table.name(k)}"
+
+        delimiter, texts = self.table.grid.delimiter, [text for _, _, text in cells]
+        parsed = parse_numbers(texts, quantity, delimiter, place, self.reading.note)
+        if not np.isfinite(parsed).all():
+            cell = int(np.isfinite(parsed).argmin())
+            raise error_at(place(cell), f"{shown(texts[cell])} is not finite. {RAW_COUNTS}")
+        values = {k: np.full(len(self.columns[k].texts), np.nan) for k in indices}
+        for (k, code, _), number in zip(cells, parsed.tolist(), strict=True):
+            values[k][code] = number
+        return np.stack([values[k][self.columns[k].index] for k in indices], axis=1)
+
+    def optional(self, role: Role, quantity: Quantity, default: float) -> Array:
+        """Return a column of numbers that the table need not have."""
+        if (index := self.table.column(role)) is None:
+            return np.full(len(self.rows), default)
+        return self.numbers([index], quantity)[:, 0]
+
+
+class Table:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        filled = ((n, row) for n, row in enumerate(map(_trimmed, grid.rows())) if row)
+        head = list(islice(filled, _TITLE_ROWS + _SAMPLE_ROWS))
+        first, named = self._find_data(head)
+        self.named = named
+        sample = [row for _, row in head[first:][:_SAMPLE_ROWS] if row[0][:1] != "#"]
+        self.header = head[first - 1][1] if named else []
+        if not named:
+            self.header = [""] * max(map(len, sample), default=0)
+        self.start = head[first - 1][0] + 1 if first else 0
+        sample = [row for row in sample if row != self.header and not _is_remark(row)]
+        self.sample = [
+            [row[k] for row in sample if k < len(row) and row[k]] for k in range(len(self.header))
+        ]
+        self.layout = layout_of(self.header, self.sample, named)
+
+    def name(self, column: int) -> str:
+        return shown(self.header[column]) if self.header[column] else str(column + 1)
+
+    def column(self, role: Role) -> int | None:
+        return single(self.layout, role, self.header)
+
+    @property
+    def polarised(self) -> bool:
+        """Whether the settings are H, V, D, A, R and L, and not X, Y and Z."""
+        labels = [cell for k in self.layout[Role.LABEL] for cell in self.sample[k]]
+        labels += [self.header[k] for k in self.layout[Role.SETTING]]
+        return 2 * sum(map(is_polarisation, labels)) > len(labels)
+
+    def cells(self, indices: Sequence[int], reading: Reading) -> Cells:
+        """Read these columns, in one pass. The first must be one that every row fills."""
+        unused = set(range(len(self.header))) - {*indices, *self.layout[Role.IGNORED]}
+        if names := [self.name(k) for k in sorted(unused) if self.sample[k]]:
+            reading.note(f"Ignored the column{'s' * (len(names) > 1)} {', '.join(names[:12])}.")
+        codes: list[defaultdict[str, int]] = [defaultdict(count().__next__) for _ in indices]
+        found: list[list[Array]] = [[] for _ in indices]
+        numbers = []
+        rows, start = islice(self.grid.rows(), self.start, None), self.start
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            places, start = np.arange(start, start + len(chunk)), start + len(chunk)
+            if not self._is_regular(chunk, indices[0]):
+                kept = [self._is_data(row, int(places[k]), reading) for k, row in enumerate(chunk)]
+                padding = [""] * len(self.header)
+                chunk = [row + padding for row, keep in zip(chunk, kept, strict=True) if keep]
+                places = places[kept]
+            numbers.append(places)
+            for k, code, parts in zip(indices, codes, found, strict=True):
+                texts = map(itemgetter(k), chunk)
+                parts.append(np.fromiter(map(code.__getitem__, texts), np.int32, len(chunk)))
+        if not sum(map(len, numbers)):
+            raise InputError("the table has a header, but no rows of data.")
+        columns = {
+            k: Column([text.strip() for text in code], np.concatenate(parts))
+            for k, code, parts in zip(indices, codes, found, strict=True)
+        }
+        return Cells(self, columns, np.concatenate(numbers), reading)
+
+    def _is_regular(self, chunk: list[list[str]], leading: int) -> bool:
+        """Say quickly that no row here needs to be looked at by itself."""
+        width = len(self.header)
+        lengths = set(map(len, chunk))
+        if min(lengths) < width:
+            return False
+        if max(lengths) > width and any("".join(row[width:]).strip() for row in chunk):
+            return False
+        seen = {
+            text.strip().lower() for k in {0, leading} for text in set(map(itemgetter(k), chunk))
+        }
+        marked = "\n#" in "\n" + "\n".join(seen)
+        return not marked and seen.isdisjoint({"", self.header[leading].lower(), *_TOTALS})
+
+    def _is_data(self, row: list[str], number: int, reading: Reading) -> bool:
+        row = _trimmed(row)
+        if not row or row[0].startswith("#") or row == self.header:
+            return False
+        if _is_remark(row):
+            reading.note(f"Skipped a row that is no data: {shown(next(filter(None, row)))}.")
+            return False
+        if len(row) > len(self.header):
+            raise error_at(
+                self.grid.place(number),
+                f"it has {len(row)} cells, but the table has {len(self.header)} columns. If a "
+                "number or an outcome holds a comma, put it in quotes.",
+            )
+        return True
+
+    def _find_data(self, head: list[tuple[int, list[str]]]) -> tuple[int, bool]:
+        """Return the first row of data, and whether the row before it is a header."""
+        rows = [row for _, row in head[:_TITLE_ROWS]]
+        for index, row in enumerate(rows):
+            if _is_header(row):
+                return index + 1, True
+            if not _looks_like_data(row):
+                continue
+            above = rows[index - 1] if index else []
+            if len(above) < 2 or (len(above) < len(row) and not _has_numbers(above)):
+                return index, False
+            keys = [key for cell in above if (key := header_key(cell))]
+            wide = len(keys) == len(set(keys)) and (len(keys) > 2 or keys == ["0", "1"])
+            if not _has_numbers(above) or (wide and len(above) >= len(row)):
+                return index, True
+            if len(above) == len(row) and above[0][:1] != "#":
+                raise error_at(
+                    self.grid.place(head[index - 1][0]),
+                    f"{shown(above)} is neither a header nor a row of data. Correct or remove it.",
+                )
+            return index, False
+        return len(head), False
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _has_numbers(row: list[str]) -> bool:
+    return any(looks_numeric(cell) or looks_like_key(cell) for cell in row)
+
+
+def _is_header(row: list[str]) -> bool:
+    roles = [named_role(cell) for cell in row if cell]
+    known = sum(role not in (Role.UNKNOWN, Role.KEY, Role.IGNORED) for role in roles)
+    if roles.count(Role.KEY) > 1:
+        return known > 0 and not any(map(is_label, row))
+    return not _has_numbers(row) and (known > 1 or sum(map(is_label, row)) > 1)
+
+
+def _looks_like_data(row: list[str]) -> bool:
+    if row[0].startswith("#"):
+        return False
+    kets = len(row) > 4 and all(complex_number(cell) is not None for cell in row)
+    return kets or (any(map(is_label, row)) and _has_numbers(row))
+
+
+def _is_remark(row: list[str]) -> bool:
+    """A row of totals, or a lone cell of prose."""
+    cells = [cell for cell in row if cell]
+    words = re.findall(r"\w+", cells[0][:100])
+    prose = len(cells) == 1 and len(words) > 1 and not is_label(words[0]) and words[0].isalpha()
+    return prose or cells[0].lower() in _TOTALS
