@@ -1,0 +1,127 @@
+"""What both clients share: where the master is, what to send it, and when to try again."""
+
+import math
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import grpc
+
+from qtomo.api import prepare
+from qtomo_common.arrays import Arrays
+from qtomo_common.errors import InputError
+from qtomo_common.rpc import codec, jobs
+from qtomo_common.rpc.address import Address
+from qtomo_common.rpc.credentials import Credentials, bearer
+from qtomo_common.rpc.errors import UnavailableError, from_status
+from qtomo_common.rpc.text import printable
+from qtomo_protos.v1.tomography_pb2 import JobRequest, SubmitRequest
+
+SUBMIT = f"/{jobs.TOMOGRAPHY_SERVICE}/Submit"
+GET_RESULT = f"/{jobs.TOMOGRAPHY_SERVICE}/GetResult"
+DEADLINE = 30.0
+"""For one short call, and for one stretch of watching."""
+CANCEL_DEADLINE = 3.0
+RESULT_DEADLINE = 6 * 3600.0
+"""Keepalive pings notice a dead master long before this."""
+
+_SLOWEST_BYTES_PER_SECOND = 50_000
+_FIRST_PATIENCE = 3.0
+_SHORT_PATIENCE = 10.0
+_LONGEST_PAUSE = 1.0
+
+Tls = str | os.PathLike[str] | Credentials | None
+
+
+class Connection:
+    def __init__(self, address: str, tls: Tls, token: str | None, reconnect_seconds: float) -> None:
+        self.address = Address.parse(address)
+        self.reconnect_seconds = reconnect_seconds
+        self.reached = False
+        tls = tls or os.environ.get("QTOMO_TLS") or None
+        if tls is None and token:
+            raise InputError("A token is only sent over TLS. Pass tls= as well.")
+        if not (tls is None or isinstance(tls, Credentials)):
+            tls = Credentials.load(tls, "client")
+        self.credentials = tls and replace(tls, certificate=None, key=None)
+        tokens = (token,) if token else tls.client_tokens if tls else ()
+        self.metadata = bearer(tokens[0]) if tokens else ()
+
+
+class Patience:
+    """Decides whether to repeat a call. Every call of the service is safe to repeat."""
+
+    def __init__(
+        self, connection: Connection, *, lasting: bool = False, timeout: float | None = None
+    ) -> None:
+        """A lasting call outlives a restart of the master, once the master has been reached."""
+        self._connection = connection
+        self._lasting = lasting
+        self._timeout = timeout
+        self._end = math.inf if timeout is None else time.monotonic() + timeout
+        self._failing_since: float | None = None
+
+    @property
+    def deadline(self) -> float:
+        """Seconds for the next attempt. Even a timeout of 0 gets one look at the job."""
+        return min(DEADLINE, max(self._end - time.monotonic(), 0.25))
+
+    def succeeded(self) -> None:
+        self._connection.reached = True
+        self._failing_since = None
+
+    def pause_after(self, failure: grpc.RpcError) -> float:
+        """Return how long to wait before the next attempt, or raise what the caller should see."""
+        connection, now = self._connection, time.monotonic()
+        error = from_status(failure.code(), failure.details(), failure.trailing_metadata())
+        if not isinstance(error, UnavailableError):
+            raise error from None
+        if now >= self._end:
+            raise TimeoutError(f"The job had not ended after {self._timeout:g} s.") from None
+        self._failing_since = self._failing_since or now
+        patience = min(
+            connection.reconnect_seconds,
+            (math.inf if self._lasting else _SHORT_PATIENCE)
+            if connection.reached
+            else _FIRST_PATIENCE,
+        )
+        if now - self._failing_since >= patience:
+            advice = (
+                "that --tls is this cluster's client directory"
+                if connection.credentials
+                else "whether it needs --tls"
+            )
+            raise UnavailableError(
+                f"Cannot reach the master at {connection.address}. Check that it is running, "
+                f"and {advice}. ({error})"
+            ) from None
+        return min(_LONGEST_PAUSE, 0.05 + (now - self._failing_since) / 2)
+
+
+@dataclass(frozen=True)
+class Submission:
+    header: SubmitRequest
+    arrays: Arrays
+
+    @classmethod
+    def of(
+        cls, data: Any, target: Any, request_id: str | None, keywords: dict[str, Any]
+    ) -> "Submission":
+        dataset, options, state = prepare(data, target, keywords)
+        key = printable(str(request_id or secrets.token_hex(16)))
+        return cls(*jobs.submission(dataset, options, state, key))
+
+    @property
+    def deadline(self) -> float:
+        size = codec.declared_bytes(self.header.arrays)
+        return 4 * DEADLINE + size / _SLOWEST_BYTES_PER_SECOND
+
+    def messages(self) -> Iterator[bytes]:
+        return codec.encode(self.header, self.arrays)
+
+
+def job_request(job_id: str) -> JobRequest:
+    return JobRequest(id=printable(str(job_id).strip()))

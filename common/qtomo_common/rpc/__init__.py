@@ -1,0 +1,1 @@
+"""What the daemons and the clients share: framing, channels, credentials, logs, metrics."""

@@ -1,0 +1,41 @@
+"""Submissions and results on the wire."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qtomo_common.arrays import Arrays, nested
+from qtomo_common.dataset import Dataset
+from qtomo_common.options import Options
+from qtomo_common.result import RESULT_FORMAT
+from qtomo_common.rpc import codec
+from qtomo_common.state import State
+from qtomo_protos.v1.tomography_pb2 import ResultReply, SubmitRequest
+
+TOMOGRAPHY_SERVICE = "qtomo.v1.Tomography"
+GO_AHEAD = ("qtomo-upload", "go-ahead")
+"""The initial metadata with which Submit accepts its first message."""
+
+
+def submission(
+    dataset: Dataset, options: Options, target: State | None, request_id: str
+) -> tuple[SubmitRequest, Arrays]:
+    arrays = nested("dataset", dataset.to_arrays())
+    if target is not None:
+        arrays |= nested("target", target.to_arrays())
+    header = SubmitRequest(
+        arrays=codec.specs(arrays), options_json=options.to_json(), request_id=request_id
+    )
+    return header, arrays
+
+
+def encode_result(stored: Arrays) -> Iterator[bytes]:
+    """Encode the arrays of a result file."""
+    arrays = {name: stored[name] for name in ("weights", "atoms", "floor")}
+    header = ResultReply(arrays=codec.specs(arrays), summary_json=str(stored["summary"]))
+    return codec.encode(header, arrays)
+
+
+def stored_result(header: ResultReply, arrays: Arrays) -> Arrays:
+    """Return what `encode_result` was given."""
+    return arrays | {"format": np.array(RESULT_FORMAT), "summary": np.array(header.summary_json)}

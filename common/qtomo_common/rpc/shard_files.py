@@ -1,0 +1,29 @@
+"""The files that `qtomo shard` writes and `qtomo worker --shard` reads."""
+
+from pathlib import Path
+
+import numpy as np
+
+from qtomo_common.arrays import checked, nested, required, unnested
+from qtomo_common.errors import InputError
+from qtomo_common.files import read_arrays, write_arrays
+from qtomo_common.measurements import measurement_from_arrays, measurement_to_arrays
+from qtomo_common.primitives import Shard
+
+SHARD_FORMAT = 1
+
+
+def write_shard(path: Path, shard: Shard) -> None:
+    arrays = nested("measurement", measurement_to_arrays(shard.measurement))
+    write_arrays(path, {"shard_format": np.array(SHARD_FORMAT), **arrays})
+
+
+def read_shard(path: Path) -> Shard:
+    arrays = read_arrays(path)
+    try:
+        version = checked("shard_format", required(arrays, "shard_format"), np.int64, ())
+        if version != SHARD_FORMAT:
+            raise InputError(f"Shard format {version} is not known to this qtomo. Upgrade it.")
+        return Shard(measurement_from_arrays(unnested("measurement", arrays)))
+    except InputError as error:
+        raise InputError(f"{path} is not a file that `qtomo shard` wrote. {error}") from error

@@ -1,0 +1,1 @@
+"""Accepted jobs: their limits, their queue, their files and their runs."""

@@ -1,0 +1,1 @@
+"""Reaching shards on workers: placement, fan-out and failover."""

@@ -1,0 +1,68 @@
+"""Shards and row vectors under their digests. The least recently used go first."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import TypeVar
+
+from qtomo_common.errors import LimitError
+from qtomo_common.machine import format_bytes
+from qtomo_common.primitives import RowVector
+from qtomo_common.rpc.errors import NotFoundError
+from qtomo_worker.engine import PreparedShard
+
+Entry = PreparedShard | RowVector
+E = TypeVar("E", PreparedShard, RowVector)
+
+
+class Cache:
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.nbytes = 0
+        self._entries: OrderedDict[str, tuple[Entry, int]] = OrderedDict()
+        self._pinned: dict[str, PreparedShard] = {}
+        self._lock = threading.Lock()
+
+    def pin(self, digest: str, shard: PreparedShard) -> None:
+        """Keep a shard for good, outside the capacity."""
+        with self._lock:
+            self._pinned[digest] = shard
+
+    def put(self, digest: str, entry: Entry) -> None:
+        size = entry.values.nbytes if isinstance(entry, RowVector) else entry.nbytes
+        if size > self.capacity:
+            raise LimitError(
+                f"A shard needs {format_bytes(size)}, and the worker's cache holds "
+                f"{format_bytes(self.capacity)}. Raise its --cache, or use more --shards."
+            )
+        with self._lock:
+            self._drop(digest)
+            while self.nbytes + size > self.capacity:
+                self._drop(next(iter(self._entries)))
+            self._entries[digest] = entry, size
+            self.nbytes += size
+
+    def get(self, digest: str, kind: type[E]) -> E:
+        with self._lock:
+            entry: Entry | None = self._pinned.get(digest)
+            if entry is None and digest in self._entries:
+                self._entries.move_to_end(digest)
+                entry = self._entries[digest][0]
+        if not isinstance(entry, kind):
+            what = "row vector" if kind is RowVector else "shard"
+            raise NotFoundError(f"The worker holds no {what} {digest[:64]!r}. Send it again.")
+        return entry
+
+    def release(self, digests: Iterable[str]) -> None:
+        with self._lock:
+            for digest in digests:
+                self._drop(digest)
+
+    def shards(self) -> list[str]:
+        with self._lock:
+            loaded = [d for d, (e, _) in self._entries.items() if isinstance(e, PreparedShard)]
+            return [*self._pinned, *loaded]
+
+    def _drop(self, digest: str) -> None:
+        if digest in self._entries:
+            self.nbytes -= self._entries.pop(digest)[1]
