@@ -1,1 +1,52 @@
-"""Quantum state tomography."""
+"""Quantum state tomography: counts in, the state out, and how far to trust it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from qtomo_common import __version__
+from qtomo_common.errors import InputError, QtomoError
+
+if TYPE_CHECKING:
+    from qtomo.api import fit
+    from qtomo.client import AsyncClient, Client
+    from qtomo.readers import load
+    from qtomo.result import Result
+    from qtomo.simulation import simulate
+    from qtomo_common.dataset import Dataset
+    from qtomo_common.state import State
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Dataset",
+    "InputError",
+    "QtomoError",
+    "Result",
+    "State",
+    "__version__",
+    "fit",
+    "load",
+    "simulate",
+]
+
+# Imported on first use, so that `qtomo --help` loads neither NumPy nor gRPC.
+_HOMES = {
+    "AsyncClient": "qtomo.client",
+    "Client": "qtomo.client",
+    "Dataset": "qtomo_common.dataset",
+    "Result": "qtomo.result",
+    "State": "qtomo_common.state",
+    "fit": "qtomo.api",
+    "load": "qtomo.readers",
+    "simulate": "qtomo.simulation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qtomo' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,6 +7,8 @@ import numpy as np
 from qtomo_common.measurements import Measurement
 from qtomo_common.primitives import Shard
 
+_LEAST_SHARD_SECONDS = 1e-4
+
 
 def cut(measurement: Measurement, count: int) -> list[Shard]:
     """Return up to `count` shards. The cut depends only on the measurement and the count."""
@@ -23,3 +25,8 @@ def cut(measurement: Measurement, count: int) -> list[Shard]:
 def sweep_seconds(measurement: Measurement) -> float:
     """Estimate one rank-1 sweep on one core."""
     return float(measurement.costs()[1].sum()) * 1e-9
+
+
+def default_shards(measurement: Measurement, lanes: int) -> int:
+    """Return one shard for each thread on offer, or fewer if handing out would cost more."""
+    return max(1, min(lanes, int(sweep_seconds(measurement) / _LEAST_SHARD_SECONDS)))

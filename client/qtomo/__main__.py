@@ -1,0 +1,5 @@
+"""`python -m qtomo`."""
+
+from qtomo.cli import main
+
+main()

@@ -1,0 +1,55 @@
+"""`qtomo.fit`: from data to a result, here or on a master."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qtomo.progress import progress_bar
+from qtomo.readers import READ_OPTIONS, load
+from qtomo.result import Result
+from qtomo.targets import Target, resolve_target
+from qtomo_common.dataset import Dataset
+from qtomo_common.options import Options
+from qtomo_common.state import State
+
+
+def fit(
+    data: object,
+    *,
+    target: Target | None = None,
+    master: str | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Reconstruct a state from counts, and say how far to trust it.
+
+    Args:
+        data: A path, a Dataset, a dict of counts, an SDK's result, or a list of them to pool.
+        target: "ghz", "w", "bell", a file, a vector, a matrix or a State, to report fidelity with.
+        master: "host:port" of a master to run on. By default the fit runs in this process.
+        threads: How many cores to use in this process. By default all.
+        progress: Show a progress bar while stderr is a terminal.
+        **options: `method`, `rank`, `max_rank`, `seed` and the other options of a fit, and those
+            of `qtomo.load`.
+    """
+    if master is not None:
+        from qtomo.client import Client
+
+        with Client(master) as client, progress_bar(progress) as on_progress:
+            return client.fit(data, target=target, progress=on_progress, **options)
+
+    from qtomo.embedded import fit_embedded
+
+    dataset, fit_options, state = prepare(data, target, options)
+    with progress_bar(progress) as on_progress:
+        result = fit_embedded(dataset, fit_options, state, threads, on_progress)
+    return Result(result.state, result.summary)
+
+
+def prepare(
+    data: object, target: Target | None, keywords: Mapping[str, Any]
+) -> tuple[Dataset, Options, State | None]:
+    """Sort keywords into those for reading and those for fitting, then read data and target."""
+    options = Options.of(**{k: v for k, v in keywords.items() if k not in READ_OPTIONS})
+    dataset = load(data, **{k: v for k, v in keywords.items() if k in READ_OPTIONS})
+    return dataset, options, None if target is None else resolve_target(target, dataset.qubits)

@@ -1,0 +1,52 @@
+"""`qtomo fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qtomo.cli.connection import ConnectionFlags
+from qtomo.cli.fit_options import FitFlags
+from qtomo.cli.output import check_writable, deliver, progress_bar
+from qtomo.cli.read_options import ReadFlags
+from qtomo_common.errors import LimitError
+
+
+def fit(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Counts; several pool, - is stdin.")
+    ],
+    flags: FitFlags,
+    reading: ReadFlags,
+    connection: ConnectionFlags,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="RESULT.npz, or RHO.npy for a matrix."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Write a report page.")
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, metavar="T", help="Cores to use; by default all.")
+    ] = None,
+) -> None:
+    """Reconstruct a state from counts, and say how far to trust it."""
+    from qtomo import api
+    from qtomo_common.state import MAX_DENSE_QUBITS
+
+    check_writable(output, report, inputs=files)
+    keywords = flags.keywords()
+    target = keywords.pop("target", None)
+    dataset, _, state = api.prepare(files, target, keywords | reading.keywords())
+    if output and output.suffix.lower() == ".npy" and dataset.qubits > MAX_DENSE_QUBITS:
+        raise LimitError(
+            f"{output}: a dense matrix is written for up to {MAX_DENSE_QUBITS} qubits, and the "
+            f"data has {dataset.qubits}. Write a .npz result file, which holds the same state."
+        )
+    if connection.master:
+        with connection.client() as client, progress_bar() as on_progress:
+            result = client.fit(dataset, target=state, progress=on_progress, **keywords)
+    else:
+        result = api.fit(dataset, target=state, threads=threads, **keywords)
+    deliver(result, output, as_json, report)

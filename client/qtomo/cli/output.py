@@ -1,0 +1,73 @@
+"""Results go to stdout and files; notes and warnings go to stderr."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qtomo.progress import progress_bar
+from qtomo_common.errors import InputError
+from qtomo_common.rpc.text import printable
+
+if TYPE_CHECKING:
+    from qtomo_common.result import Result
+
+__all__ = ["check_writable", "deliver", "progress_bar", "tell"]
+
+_COLOURS = {"error": 31, "warning": 33, "note": 36}
+
+
+def tell(kind: str, message: str) -> None:
+    """Print an error, a warning or a note. Only a terminal gets colour and wrapped lines."""
+    text = f"{kind}: " + "\n".join(map(printable, message.split("\n")))
+    if sys.stderr.isatty():
+        width = min(100, shutil.get_terminal_size().columns)
+        lines = (
+            textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False)
+            for line in text.splitlines()
+        )
+        text = "\n".join(lines)
+        if not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+            text = f"\x1b[1;{_COLOURS[kind]}m{kind}\x1b[0m{text[len(kind) :]}"
+    print(text, file=sys.stderr, flush=True)
+
+
+def check_writable(*paths: Path | None, inputs: list[str] | None = None) -> None:
+    """Refuse before the work what would fail, or destroy data, after it."""
+    given = [path for path in paths if path is not None]
+    taken = [Path(name).resolve() for name in inputs or ()]
+    for path in given:
+        if path.is_dir():
+            raise InputError(f"{path} is a directory. Give the name of a file to write.")
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output. Choose another name.")
+        if not path.parent.is_dir() or not os.access(
+            path if path.exists() else path.parent, os.W_OK
+        ):
+            raise InputError(f"{path} cannot be written: create its folder, or choose another.")
+        taken.append(path.resolve())
+
+
+def deliver(result: Result, output: Path | None, as_json: bool, report: Path | None = None) -> None:
+    """Print first, so that the figures survive a file that cannot be written."""
+    from qtomo.cli.summary import summary_lines
+
+    try:
+        print(json.dumps(result.summary) if as_json else "\n".join(summary_lines(result.summary)))
+        sys.stdout.flush()
+    finally:
+        for note in result.summary.get("source", {}).get("notes", []):
+            tell("note", note)
+        for warning in result.warnings:
+            tell("warning", str(warning))
+        if output is not None:
+            result.save(output)
+        if report is not None:
+            from qtomo.report import write_report
+
+            write_report(result, report)

@@ -1,0 +1,102 @@
+"""The engine in one process: shards on threads, and no socket."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Self
+from weakref import WeakKeyDictionary
+
+from threadpoolctl import threadpool_limits
+
+from qtomo_common.dataset import Dataset
+from qtomo_common.errors import InputError, LimitError
+from qtomo_common.machine import available_cores, format_bytes, memory_limit
+from qtomo_common.options import Options
+from qtomo_common.primitives import Call, Reply, Shard
+from qtomo_common.result import Result
+from qtomo_common.state import State
+from qtomo_master.methods.auto import fit_with_floor
+from qtomo_master.methods.likelihood import Likelihood, uses_single_precision
+from qtomo_master.needs import check_request, memory_needed
+from qtomo_master.oracle.sharding import cut, default_shards
+from qtomo_master.run import Progress, Run
+from qtomo_master.solve import solve
+from qtomo_worker.engine import PreparedShard, load_kernels, on_compile
+
+_QUICK_RANK = 2
+
+
+class EmbeddedExecutor:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="qtomo")
+        self._prepared: WeakKeyDictionary[Shard, PreparedShard] = WeakKeyDictionary()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def run(self, calls: Sequence[tuple[Shard, Call]]) -> list[Reply]:
+        if len(calls) == 1 or self.threads == 1:
+            return [self._execute(*pair) for pair in calls]
+        return list(self._pool.map(self._execute, *zip(*calls, strict=True)))
+
+    def _execute(self, shard: Shard, call: Call) -> Reply:
+        if shard not in self._prepared:
+            self._prepared[shard] = PreparedShard(shard.measurement)
+        return self._prepared[shard].execute(call)
+
+
+def fit_embedded(
+    dataset: Dataset,
+    options: Options,
+    target: State | None,
+    threads: int | None,
+    on_progress: Callable[[Progress], None] | None,
+) -> Result:
+    check_request(dataset, options, target)
+    with _engine(dataset, options, threads) as (executor, shards):
+        return solve(
+            dataset, options, executor, shards=shards, target=target, on_progress=on_progress
+        )
+
+
+def quick_fit(dataset: Dataset, rank: int | None = None) -> tuple[State, float]:
+    """Return a rough fit with a floor, and its loss per shot, to compare readings of a file."""
+    options = Options(rank=min(rank or _QUICK_RANK, dataset.measurement.dimension - 1))
+    with _engine(dataset, options, None) as (executor, shards):
+        run = Run(dataset, options, cut(dataset.measurement, shards), executor)
+        assert isinstance(options.rank, int)
+        descent = fit_with_floor(run, "quick fit", Likelihood(run.oracle, dataset), options.rank)
+    return descent.point.state(), descent.loss
+
+
+@contextmanager
+def _engine(
+    dataset: Dataset,
+    options: Options,
+    threads: int | None,
+) -> Iterator[tuple[EmbeddedExecutor, int]]:
+    if threads is not None and (not isinstance(threads, int) or threads < 1):
+        raise InputError(f"threads is {threads!r}, but must be a whole number from 1 up.")
+    needed = memory_needed(dataset.qubits, dataset.measurement.rows, options)
+    if needed > memory_limit():
+        raise LimitError(
+            f"This fit of {dataset.qubits} qubits needs about {format_bytes(needed)} of memory, "
+            f"and this machine has {format_bytes(memory_limit())}. Fit some of the qubits with "
+            "--subset, choose a lower --rank, or use a larger machine."
+        )
+
+    threads = threads or available_cores()
+    single = options.method == "auto" and uses_single_precision(dataset.qubits, dataset.shots)
+    # BLAS threads would spin on the cores that the shards need.
+    with on_compile(_say_compiling), threadpool_limits(1), EmbeddedExecutor(threads) as executor:
+        load_kernels(dataset.measurement, single)
+        yield executor, options.shards or default_shards(dataset.measurement, threads)
+
+
+def _say_compiling() -> None:
+    print("note: compiling the kernels for this machine; later runs reuse them.", file=sys.stderr)

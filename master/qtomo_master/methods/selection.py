@@ -1,0 +1,135 @@
+"""Chooses the rank and the floor by the likelihood of shots that the fit has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qtomo_master.methods.growth import grown, maximally_mixed
+from qtomo_master.methods.lbfgs import descend
+from qtomo_master.methods.likelihood import Factored, Likelihood, thinned
+from qtomo_master.run import Run
+
+SEARCH_TOLERANCE = 5e-4
+FOLDS = 5
+_CROSS_VALIDATE_UP_TO_DIMENSION = 32
+_CROSS_VALIDATE_UP_TO_ROWS = 20_000
+_PROBE_STEPS = 6
+_WORTH_AN_ATOM = 0.5
+"""Nats. Below this, two ranks found the same state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    training: Likelihood
+    held_out: Likelihood
+
+    def score(self, point: Factored) -> float:
+        """Return the held-out loss in nats.
+
+        The fit is blurred by its own uncertainty. Otherwise one shot where it predicts nearly
+        none would decide, and would favour any spurious atom that fills the gap.
+        """
+        blur = min(0.5, self.training.dimension / self.training.shots)
+        floor = (1 - blur) * point.floor + blur * point.trace()
+        blurred = Factored(point.factor * (1 - blur) ** 0.5, floor)
+        return self.held_out.shots * self.held_out.loss(blurred)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    points: list[Factored]
+    """One fit for each fold."""
+    score: float
+
+    @property
+    def rank(self) -> int:
+        return self.points[0].rank
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    best: Candidate
+    scores: list[dict[str, float]]
+    capped: bool
+
+
+def select(run: Run, likelihood: Likelihood, max_rank: int) -> Selection:
+    small = (
+        likelihood.dimension <= _CROSS_VALIDATE_UP_TO_DIMENSION
+        or run.dataset.measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS
+    )
+    folds = list(_folds(run, likelihood, FOLDS if small else 1))
+    if not folds:
+        return Selection(Candidate([maximally_mixed(likelihood)], 0.0), [], capped=False)
+    held_out_shots = sum(fold.held_out.shots for fold in folds)
+    best = latest = _scored(folds, [maximally_mixed(likelihood)] * len(folds))
+    scores, misses = [{"rank": 0, "score": best.score / held_out_shots}], 0
+    # With the floor, rank D − 1 already holds every state.
+    top = min(max_rank, likelihood.dimension - 1)
+    while latest.rank < top and misses < (2 if small else 1):
+        rank = min(top, latest.rank + max(1, latest.rank // 4))
+        latest = _grow(run, folds, latest, rank, give_up_above=None if small else best.score)
+        scores.append({"rank": rank, "score": latest.score / held_out_shots})
+        if latest.score < best.score - _WORTH_AN_ATOM:
+            best, misses = latest, 0
+        else:
+            misses += 1
+        if run.exhausted():
+            break
+    capped = best.rank == top < likelihood.dimension - 1
+    return Selection(_with_or_without_floor(run, folds, best), scores, capped)
+
+
+def _folds(run: Run, likelihood: Likelihood, wanted: int) -> Iterator[Fold]:
+    """Hold out disjoint fifths of the shots, leaving out a fold that has an empty side."""
+    counts, rng = run.dataset.counts, run.rng("folds")
+    unused = counts
+    for k in range(wanted):
+        held_out = thinned(unused, 1 / (FOLDS - k), rng)
+        training = counts - held_out
+        if held_out.any() and training.any():
+            yield Fold(likelihood.of_share(training), likelihood.of_share(held_out))
+        if k + 1 < wanted:
+            unused = unused - held_out
+
+
+def _scored(folds: list[Fold], points: list[Factored]) -> Candidate:
+    return Candidate(points, sum(f.score(point) for f, point in zip(folds, points, strict=True)))
+
+
+def _refit(run: Run, stage: str, folds: list[Fold], points: list[Factored]) -> Candidate:
+    fits = [
+        descend(run, f"{stage}, fold {k + 1}", fold.training, lambda p=point: p, SEARCH_TOLERANCE)  # type: ignore[misc]
+        for k, (fold, point) in enumerate(zip(folds, points, strict=True))
+    ]
+    return _scored(folds, [fit.point for fit in fits])
+
+
+def _grow(
+    run: Run, folds: list[Fold], below: Candidate, rank: int, give_up_above: float | None
+) -> Candidate:
+    """Fit the next rank. On large data, a few steps show whether it is going to pay."""
+    probing = give_up_above is not None and below.rank > 0
+    points = []
+    for k, (fold, point) in enumerate(zip(folds, below.points, strict=True)):
+        stage = f"trying rank {rank}, fold {k + 1}"
+        start = partial(grown, fold.training, point, rank, run.rng(stage))
+        limit = {"max_steps": _PROBE_STEPS} if probing else {}
+        points.append(descend(run, stage, fold.training, start, SEARCH_TOLERANCE, **limit).point)
+    candidate = _scored(folds, points)
+    if probing and give_up_above is not None and candidate.score < give_up_above:
+        return _refit(run, f"fitting rank {rank}", folds, points)
+    return candidate
+
+
+def _with_or_without_floor(run: Run, folds: list[Fold], floored: Candidate) -> Candidate:
+    if floored.rank == 0:
+        return floored
+    bare = [Factored(point.factor, 0.0) for point in floored.points]
+    # Less than this is the remainder of a floor on its way to zero.
+    noise = 0.1 * folds[0].training.dimension / folds[0].training.shots
+    if np.max([point.floor for point in floored.points]) < min(noise, 1e-3):
+        return Candidate(bare, floored.score)
+    return min(_refit(run, "trying no floor", folds, bare), floored, key=lambda c: c.score)

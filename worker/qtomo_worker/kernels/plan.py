@@ -1,0 +1,139 @@
+"""The transform's schedule for a shard: which passes to make, and where the rows lie."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qtomo_worker.kernels.butterflies import FIRST_GENERAL_PASS, GENERAL, GENERAL_LANES, X, Y, Z
+from qtomo_worker.kernels.jit import Array, kernel
+from qtomo_worker.kernels.simd import LANES
+
+LANE_QUBITS = 3
+TILE_PACKS = 256
+"""16 KiB in float32: half of a common first-level cache."""
+
+
+class Plan(NamedTuple):
+    """Everything about a shard that does not change from sweep to sweep."""
+
+    tile_packs: int
+    steps: Array
+    """(B, passes, 7): a pass shape, three strides and three gates. The outer passes come first."""
+    passes: Array
+    """(B, 2): the number of outer passes, and of all."""
+    lanes: Array
+    """(B, 4): a lane shape and three gates."""
+    scales: Array
+    """(B,): what the unnormalised butterflies leave out of a probability."""
+    tile_rows: Array
+    """(B · tiles + 1,): the first row of each tile."""
+    tile_occupied: Array
+    """(B · tiles, 2): a range of `occupied`."""
+    occupied: Array
+    """Packs that hold a row. The first `tile_packs` entries list a whole tile."""
+    slots: Array
+    """(M,): a row's place among the amplitudes of its tile's occupied packs."""
+    bases: Array
+    channels: Array
+    """(K, 4): P(read | true) of each POVM. With these, a tile is the whole column."""
+    noisy: Array
+
+
+def make_plan(
+    povm_kinds: Array, channels: Array, noisy: Array, bases: Array, starts: Array, outcome: Array
+) -> Plan:
+    """`starts` are the settings' first rows; `povm_kinds` is X, Y, Z or GENERAL for each POVM."""
+    settings, qubits = bases.shape
+    kinds = povm_kinds[bases]
+    general = (kinds == GENERAL).any(axis=1)
+    any_noise = bool(noisy[bases].any())
+    packs = 1 << (qubits - LANE_QUBITS)
+    tile_packs = packs if any_noise else min(packs, TILE_PACKS)
+
+    steps = np.zeros((settings, qubits // 2, 7), np.uint32)
+    for chosen, width in ((general, 2), (~general, 3)):
+        _fill_steps(steps, chosen, kinds[chosen], bases[chosen], width)
+    outer = (steps[:, :, 1:4].max(axis=2) >= tile_packs).sum(axis=1)
+    passes = np.stack([outer, (steps[:, :, 0] > 0).sum(axis=1)], axis=1).clip(1)
+    lane_shape = np.where(general, GENERAL_LANES, kinds[:, -LANE_QUBITS:] @ [9, 3, 1])
+
+    tiles = settings * (packs // tile_packs)
+    tile_rows, tile_occupied = np.zeros(tiles + 1, np.int64), np.zeros((tiles, 2), np.int64)
+    occupied = np.empty(tile_packs + len(outcome), np.uint32)
+    slots = np.empty(len(outcome), np.uint32)
+    used = _fill_tiles(
+        starts, outcome, tile_packs, any_noise, tile_rows, tile_occupied, occupied, slots
+    )
+    return Plan(
+        tile_packs,
+        steps,
+        passes,
+        np.column_stack([lane_shape, bases[:, -LANE_QUBITS:]]).astype(np.uint32, order="C"),
+        np.where(general, 1.0, 0.5 ** (kinds != Z).sum(axis=1)),
+        tile_rows,
+        tile_occupied,
+        occupied[:used].copy(),
+        slots,
+        bases,
+        channels.reshape(-1, 4)[: None if any_noise else 0],
+        noisy,
+    )
+
+
+def _fill_steps(steps: Array, chosen: Array, kinds: Array, bases: Array, width: int) -> None:
+    """Deal the rotated qubits, first qubit first, into passes of `width`: 2 if general, else 3."""
+    above = kinds.shape[1] - LANE_QUBITS
+    count = -(-above // width)
+    padded = np.full((len(kinds), count * width), Z)
+    padded[:, :above] = kinds[:, :above]
+    shape = (len(kinds), count, width)
+    qubit = np.argsort(padded == Z, axis=1, kind="stable").reshape(shape)
+    setting = np.arange(len(kinds))[:, None, None]
+    # Within a pass, X's come before Y's and the unused places last.
+    kind = padded[setting, qubit]
+    order = np.argsort((kind != X).astype(int) + (kind == Z), axis=2, kind="stable")
+    qubit, kind = np.take_along_axis(qubit, order, 2), np.take_along_axis(kind, order, 2)
+    size = (kind != Z).sum(axis=2)
+    if width == 2:
+        steps[chosen, :count, 0] = np.where(size, FIRST_GENERAL_PASS + size - 1, 0)
+    else:
+        steps[chosen, :count, 0] = size * (size + 1) // 2 + (kind == Y).sum(axis=2)
+    steps[chosen, :count, 1 : 1 + width] = (kind != Z) << (above - 1 - qubit).clip(0)
+    steps[chosen, :count, 4 : 4 + width] = bases[setting, qubit]
+
+
+@kernel
+def _fill_tiles(
+    starts: Array,
+    outcome: Array,
+    tile_packs: int,
+    whole: bool,
+    tile_rows: Array,
+    tile_occupied: Array,
+    occupied: Array,
+    slots: Array,
+) -> int:
+    """List the packs of each tile that hold a row; return the length of `occupied`."""
+    tiles = len(tile_occupied) // (len(starts) - 1)
+    size = tile_packs * LANES
+    for pack in range(tile_packs):
+        occupied[pack] = pack
+    used, row = tile_packs, 0
+    for t in range(len(tile_occupied)):
+        first, count, last = row, 0, -1
+        origin = t % tiles * size
+        while row < starts[t // tiles + 1] and outcome[row] < origin + size:
+            pack = (outcome[row] - origin) >> LANE_QUBITS
+            count += pack != last
+            occupied[used + count - 1] = last = pack
+            slots[row] = (count - 1) * LANES + (outcome[row] & (LANES - 1))
+            row += 1
+        if whole or 2 * count > tile_packs:
+            tile_occupied[t, 0], tile_occupied[t, 1] = 0, tile_packs
+            for m in range(first, row):
+                slots[m] = outcome[m] - origin
+        else:
+            tile_occupied[t, 0], tile_occupied[t, 1] = used, used + count
+            used += count
+        tile_rows[t + 1] = row
+    return used
