@@ -9,6 +9,7 @@ from qtomo_common.errors import InputError, QtomoError
 if TYPE_CHECKING:
     from qtomo.api import fit
     from qtomo.client import AsyncClient, Client
+    from qtomo.planning import plan
     from qtomo.readers import load
     from qtomo.result import Result
     from qtomo.simulation import simulate
@@ -26,6 +27,7 @@ __all__ = [
     "__version__",
     "fit",
     "load",
+    "plan",
     "simulate",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "State": "qtomo_common.state",
     "fit": "qtomo.api",
     "load": "qtomo.readers",
+    "plan": "qtomo.planning",
     "simulate": "qtomo.simulation",
 }
 

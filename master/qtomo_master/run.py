@@ -25,6 +25,8 @@ class Stop(StrEnum):
     MAX_SECONDS = "max-seconds"
     MAX_ORACLE_CALLS = "max-oracle-calls"
     MAX_MEMORY = "max-memory"
+    MAX_STEPS = "max-steps"
+    """Checkpoints store a reason by its position, so new ones go last."""
 
     @property
     def by_budget(self) -> bool:

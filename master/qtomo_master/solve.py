@@ -45,7 +45,6 @@ def solve(
         "rank": state.rank,
         "weights": state.weights.tolist(),
         "floor": state.floor,
-        "purity": state.purity(),
         "stop": estimate.stop.value,
         "sweeps": run.oracle.sweeps,
         "oracle_calls": run.oracle.calls,

@@ -22,6 +22,7 @@ OTHER_AXIS = 4
 """The code of a two-outcome POVM that is along none of X, Y, Z."""
 _EXACT = 1e-12
 _TRIE_BLOCK_ROWS = 256
+_ROW_NANOSECONDS = 1.5
 
 
 def projective_povms(unitaries: Array) -> Array:
@@ -31,6 +32,11 @@ def projective_povms(unitaries: Array) -> Array:
 
 PAULI_POVMS = np.concatenate([projective_povms(paulis.ROTATIONS), [[np.eye(2), np.zeros((2, 2))]]])
 """The POVMs of X, Y, Z and of an unread qubit, whose outcome is always 0."""
+
+
+def transform_nanoseconds(qubits: int, settings: int, rows: int, noisy: bool = False) -> float:
+    per_setting = 100 + qubits * (0.5 if noisy else 0.09) * 2.0**qubits
+    return settings * per_setting + _ROW_NANOSECONDS * rows
 
 
 @dataclass(frozen=True)
@@ -142,8 +148,7 @@ class ProductMeasurement(Measurement):
         if self.rotated is None or self.qubits < 3:
             return np.inf
         noisy = self.rotated.noisy[self.bases].any()
-        per_amplitude = self.qubits * (0.5 if noisy else 0.12)
-        return self.settings * (100 + self.dimension * per_amplitude) + 1.5 * self.rows
+        return transform_nanoseconds(self.qubits, self.settings, self.rows, bool(noisy))
 
     def trie_cost(self) -> float:
         """Estimate a sweep that contracts only the prefixes of the rows held."""
@@ -159,8 +164,8 @@ class ProductMeasurement(Measurement):
         transform, trie = self.transform_cost(), self.trie_cost()
         if transform <= trie:
             starts = self.setting_starts()
-            per_setting = (transform - 1.5 * self.rows) / self.settings
-            return starts[1:], per_setting + 1.5 * np.diff(starts)
+            per_setting = (transform - _ROW_NANOSECONDS * self.rows) / self.settings
+            return starts[1:], per_setting + _ROW_NANOSECONDS * np.diff(starts)
         step = min(_TRIE_BLOCK_ROWS, max(1, self.rows // _TRIE_BLOCK_ROWS))
         ends = np.append(np.arange(step, self.rows, step), self.rows)
         return ends, np.diff(ends, prepend=0) * trie / self.rows

@@ -31,7 +31,7 @@ def fit(run: Run) -> Estimate:
     if len(starts) > 1:
         # One fold's floor may have reached zero, from where it could not rise again.
         start = Factored(start.factor, max(point.floor for point in starts))
-    final = descend(run, "fitting all shots", likelihood, lambda: start, _FINAL_TOLERANCE)
+    final = descend(run, "fitting all shots", likelihood, start, _FINAL_TOLERANCE)
     state = _pruned(final.point, likelihood)
     return Estimate(state, final.stop, final.history, selection.scores, selection.capped)
 
@@ -54,7 +54,7 @@ def _fit_given_rank(run: Run, likelihood: Likelihood, rank: int) -> Descent:
         factor = factor / np.linalg.norm(factor)
     tolerance = _EXACT_TOLERANCE if dimension <= _EXACT_UP_TO_DIMENSION else _FINAL_TOLERANCE
     return descend(
-        run, f"fitting rank {rank}", likelihood, lambda: Factored(factor, 0.0), tolerance
+        run, f"fitting rank {rank}", likelihood, Factored(factor, 0.0), tolerance
     )
 
 

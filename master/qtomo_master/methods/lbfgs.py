@@ -45,16 +45,18 @@ def descend(
     run: Run,
     stage: str,
     likelihood: Likelihood,
-    start: Callable[[], Factored],
+    start: Factored | Callable[[], Factored],
     tolerance: float,
     max_steps: int = _MAX_STEPS,
 ) -> Descent:
     """Minimise from `start`; a floor that starts at zero stays there.
 
+    A start that costs sweeps is given as a function, which a resumed run need not call.
+
     It ends when a step gains less than `tolerance` nats for each parameter. Shot noise alone is
     worth half a nat for each, so a small tolerance is far below what the data can resolve.
     """
-    stepper = _Lbfgs(likelihood, start, tolerance, max_steps)
+    stepper = _Lbfgs(likelihood, start if callable(start) else lambda: start, tolerance, max_steps)
     iterate, stop = run.drive(stage, stepper)
     point = stepper.point(iterate.position)
     history = [
@@ -88,7 +90,7 @@ class _Lbfgs:
             if gain < self.tolerance * free:
                 return Stop.CONVERGED
         if len(state.trail) > self.max_steps:
-            return Stop.MAX_SWEEPS
+            return Stop.MAX_STEPS
         following = self._search(state, state.pairs)
         if following is None and state.pairs:
             following = self._search(state, ())

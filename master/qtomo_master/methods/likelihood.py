@@ -119,10 +119,10 @@ class Likelihood:
         return rest.astype(self.real, copy=False)
 
     def ascent_directions(
-        self, point: Factored, pairs: int, steps: int, rng: np.random.Generator
+        self, probabilities: Array, pairs: int, steps: int, rng: np.random.Generator
     ) -> RitzPairs:
         """Return the leading Ritz pairs of G − H: the new atoms that would gain most."""
-        ratio = self.frequency / self.probabilities(point)
+        ratio = self.frequency / probabilities
         if self.exposure is not None:
             ratio -= self.exposure
         rows = self.oracle.rows(ratio)

@@ -34,7 +34,7 @@ class Fold:
         blur = min(0.5, self.training.dimension / self.training.shots)
         floor = (1 - blur) * point.floor + blur * point.trace()
         blurred = Factored(point.factor * (1 - blur) ** 0.5, floor)
-        return self.held_out.shots * self.held_out.loss(blurred)
+        return self.held_out.shots * (self.held_out.loss(blurred) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def _scored(folds: list[Fold], points: list[Factored]) -> Candidate:
 
 def _refit(run: Run, stage: str, folds: list[Fold], points: list[Factored]) -> Candidate:
     fits = [
-        descend(run, f"{stage}, fold {k + 1}", fold.training, lambda p=point: p, SEARCH_TOLERANCE)  # type: ignore[misc]
+        descend(run, f"{stage}, fold {k + 1}", fold.training, point, SEARCH_TOLERANCE)
         for k, (fold, point) in enumerate(zip(folds, points, strict=True))
     ]
     return _scored(folds, [fit.point for fit in fits])

@@ -8,6 +8,15 @@ DEFAULT_MAX_RANK = 8
 
 _DENSE_MATRICES = {"dense-pgd": 8, "lr-pgd": 4}
 """D×D matrices alive at once: ρ, G, ρ + ηG, and the eigensolver's vectors and work space."""
+_OPTIONS_OF_ATOMIC = (
+    "variant",
+    "initial_rank",
+    "rank_penalty",
+    "prune_below",
+    "reweight_every",
+    "refactor_every",
+    "ritz_pairs",
+)
 
 
 def rank_budget(options: Options, dimension: int) -> int:
@@ -55,8 +64,11 @@ def check_options(qubits: int, rows: int, options: Options) -> None:
         )
     if method == "atomic":
         _check_atomic(options, 1 << qubits)
-    elif options.variant != "full":
-        raise InputError(f"The variant {options.variant} belongs to the method atomic alone.")
+    elif ignored := [name for name in _OPTIONS_OF_ATOMIC if name in options.changed()]:
+        raise InputError(
+            f"The option {ignored[0]} belongs to the method atomic, and {method} would ignore "
+            "it. Leave it out."
+        )
     needed, cap = working_memory(qubits, rows, options), memory_cap(options)
     if method in _DENSE_MATRICES and needed > cap:
         raise LimitError(

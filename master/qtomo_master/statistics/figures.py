@@ -1,0 +1,37 @@
+"""A fitted figure beside its direct estimate, and the interval that follows from the two."""
+
+from dataclasses import dataclass
+
+from qtomo_master.statistics.direct import Direct
+
+_WIDTH = 2.0
+"""Standard errors on either side: 95% for a mean of as few as twenty settings, or nearly."""
+_DISAGREEMENT = 3.0
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    fitted: float
+    direct: Direct | None
+    lowest: float = 0.0
+    """The least that any state could give. The most is 1."""
+
+    @property
+    def disagrees(self) -> bool:
+        if self.direct is None:
+            return False
+        return abs(self.fitted - self.direct.value) > _DISAGREEMENT * self.direct.error + 1e-9
+
+    def interval(self) -> list[float] | None:
+        """Return a 95% interval around the direct estimate, which no boundary or rank biases.
+
+        It is stretched to hold the fitted value, unless the two disagree.
+        """
+        if self.direct is None:
+            return None
+        centre = min(1.0, max(self.lowest, self.direct.value))
+        ends = [centre - _WIDTH * self.direct.error, centre + _WIDTH * self.direct.error]
+        if not self.disagrees:
+            ends.append(self.fitted)
+        return [max(self.lowest, min(ends)), min(1.0, max(ends))]
