@@ -1,0 +1,62 @@
+"""Every one- and two-qubit marginal of a state, from one pass over its factor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from qtomo_common import paulis
+from qtomo_common.arrays import Array
+from qtomo_common.state import State
+
+_BLOCK_AMPLITUDES = 1 << 13
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    bloch: Array
+    """(N, 3): ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of each qubit."""
+    correlations: Array
+    """(N, 3, N, 3): ⟨σ_a on qubit i · σ_b on qubit j⟩, for i ≠ j."""
+
+    @classmethod
+    def of(cls, state: State) -> Marginals:
+        """Take the inner products of U and of every σU. The floor adds nothing to them."""
+        factor, qubits = state.factor, state.qubits
+        gram = np.zeros((3 * qubits + 1,) * 2)
+        height = max(1, _BLOCK_AMPLITUDES // max(1, state.rank))
+        for first in range(0, state.dimension if state.rank else 0, height):
+            rows = np.arange(first, min(first + height, state.dimension))
+            images = [factor[rows]]
+            for qubit in range(qubits):
+                mask = 1 << (qubits - 1 - qubit)
+                sign, flipped = np.where(rows & mask, -1.0, 1.0)[:, None], factor[rows ^ mask]
+                images += [flipped, -1j * sign * flipped, sign * images[0]]
+            block = np.stack(images).reshape(len(images), -1).view(np.float64)
+            gram += block @ block.T
+        return cls(gram[0, 1:].reshape(qubits, 3), gram[1:, 1:].reshape(qubits, 3, qubits, 3))
+
+    def pair(self, first: int, second: int) -> Array:
+        """Return the 4×4 density matrix of two qubits."""
+        table = np.ones((4, 4))
+        table[:3, :3] = self.correlations[first, :, second]
+        table[:3, paulis.UNREAD], table[paulis.UNREAD, :3] = self.bloch[first], self.bloch[second]
+        matrix = np.einsum("ab,aij,bkl->ikjl", table, paulis.MATRICES, paulis.MATRICES)
+        return np.asarray(matrix.reshape(4, 4) / 4)
+
+    def mutual_information(self) -> Array:
+        """Return S(i) + S(j) − S(i, j) in bits, of shape (N, N), with NaN on the diagonal."""
+        lengths = np.linalg.norm(self.bloch, axis=1)
+        single = [_entropy(np.array([1 + length, 1 - length]) / 2) for length in lengths]
+        shared = np.full((len(single),) * 2, np.nan)
+        for i, j in combinations(range(len(single)), 2):
+            joint = _entropy(np.linalg.eigvalsh(self.pair(i, j)))
+            shared[i, j] = shared[j, i] = max(0.0, single[i] + single[j] - joint)
+        return shared
+
+
+def _entropy(eigenvalues: Array) -> float:
+    positive = eigenvalues[eigenvalues > 0]
+    return float(-positive @ np.log2(positive))

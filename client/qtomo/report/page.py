@@ -1,0 +1,80 @@
+"""Filling the templates."""
+
+import os
+from functools import cache, partial
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from qtomo.report import figures, fit_plots, repeat, style, verdict
+from qtomo.report.facts import visible
+from qtomo.report.subject import Subject
+from qtomo_common.errors import InputError
+from qtomo_common.files import atomic_writer
+from qtomo_common.result import Result
+
+
+def render_report(result: Result) -> str:
+    """Return one HTML page that needs no network, no script and no other file."""
+    subject = Subject(result)
+    return _render(
+        "report.html",
+        subject,
+        command=repeat.command(subject.facts),
+        worst_settings=subject.facts.worst_settings[: fit_plots.MOST_SETTINGS],
+    )
+
+
+def render_card(result: Result) -> str:
+    """Return the verdict, the headline figures and the state, as a fragment for a notebook."""
+    return _render("card.html", Subject(result))
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+    page = render_report(result).encode()
+    try:
+        with atomic_writer(path) as stream:
+            stream.write(page)
+    except OSError as error:
+        raise InputError(
+            f"The report cannot be written to {os.fspath(path)}: {error.strerror or error}. "
+            "Choose another path."
+        ) from error
+
+
+def _render(template: str, subject: Subject, **values: Any) -> str:
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            state=subject.state,
+            facts=subject.facts,
+            verdict=verdict.verdict(subject),
+            tiles=verdict.tiles(subject),
+            state_kind=figures.state_kind(subject),
+            images=partial(figures.images, subject),
+            **values,
+        )
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("qtomo.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "visible": visible,
+        "signed": style.signed,
+        "plus_minus": verdict.plus_minus,
+        "counted": _counted,
+    }
+    return environment
+
+
+def _counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'s' * (number != 1)}"

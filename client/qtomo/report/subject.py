@@ -1,0 +1,39 @@
+"""A result as the views see it, with what several of them need computed once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qtomo.report.facts import Facts
+from qtomo.report.marginals import Marginals
+from qtomo_common.arrays import Array
+from qtomo_common.result import Result
+from qtomo_common.state import State
+
+
+class Subject:
+    def __init__(self, result: Result) -> None:
+        self.state = result.state
+        self.facts = Facts(result.summary, result.state.purity())
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.state.dense()
+
+    @cached_property
+    def spectral(self) -> State:
+        """The same state with its eigenvectors for atoms, largest first."""
+        state = self.state
+        return State.from_factor(state.factor, state.floor) if state.rank else state
+
+    @cached_property
+    def populations(self) -> Array:
+        state = self.state
+        return np.asarray(abs(state.atoms) ** 2 @ state.weights + state.floor / state.dimension)
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        return Marginals.of(self.state)
+
+    def bits(self, index: int) -> str:
+        return format(index, f"0{self.state.qubits}b")

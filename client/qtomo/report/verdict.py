@@ -1,0 +1,124 @@
+"""The result in plain words, and its headline figures."""
+
+import math
+from dataclasses import dataclass
+
+from qtomo.report.facts import Direct, Quantity
+from qtomo.report.subject import Subject
+from qtomo_common.warning import WarningCode
+
+_HEADLINES = {
+    WarningCode.UNDER_DETERMINED: "There are too few shots to determine this state.",
+    WarningCode.INCOMPLETE_SETTINGS: "These settings leave part of the state undetermined.",
+    WarningCode.NOT_CONVERGED: "The search ended before it had converged.",
+    WarningCode.POOR_FIT: "The counts differ from this state by more than shot noise.",
+    WarningCode.ESTIMATES_DISAGREE: "The fit disagrees with an estimate made without it.",
+    WarningCode.RANK_CAPPED: "The state may be more mixed than the fit was allowed to be.",
+    WarningCode.BIT_ORDER: "Check the order of the bits before using this state.",
+}
+"""Gravest first."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    clear: bool
+    headline: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    name: str
+    value: str
+    details: list[str]
+
+
+def verdict(subject: Subject) -> Verdict:
+    facts = subject.facts
+    codes = {warning.code for warning in facts.warnings}
+    if facts.damaged:
+        headline = "Part of this result is damaged, so it cannot be vouched for."
+    elif codes:
+        known = (line for code, line in _HEADLINES.items() if code in codes)
+        headline = next(known, "Read the warnings before using this state.")
+    elif facts.p_value is None:
+        headline = "No check raised a warning, but the goodness of fit could not be tested."
+    else:
+        headline = "The counts agree with this state, and no check raised a warning."
+    sentences = [_description(subject)]
+    if fidelity := facts.fidelity:
+        sentences.append(f"Its fidelity with the target is {_value(fidelity)}")
+        if fidelity.interval:
+            sentences[-1] += f"; the true state's lies in {_span(fidelity)} with 95% confidence."
+        else:
+            sentences[-1] += ", with no confidence interval."
+    return Verdict(not codes and not facts.damaged, headline, " ".join(sentences))
+
+
+def tiles(subject: Subject) -> list[Tile]:
+    facts, state = subject.facts, subject.state
+    found = [_tile("Fidelity", facts.fidelity)] if facts.fidelity else []
+    found.append(_tile("Purity", facts.purity))
+    details = [f"entropy {state.entropy():.3f} bits"]
+    if state.floor:
+        details.insert(0, f"plus {_percent(state.floor)} white noise")
+    if state.qubits == 2:
+        details.append(f"concurrence {state.concurrence():.3f}")
+    found.append(Tile("Rank", str(state.rank), details))
+    if facts.p_value is not None:
+        value = "p < 0.001" if facts.p_value < 0.001 else f"p = {facts.p_value:.2g}"
+        statistic, freedom = facts.statistic, facts.degrees_of_freedom
+        details = []
+        if statistic is not None and freedom is not None:
+            details = [f"statistic {statistic:,.1f} on {freedom:,.0f} degrees of freedom"]
+        found.append(Tile("Goodness of fit", value, details))
+    if facts.estimated_error is not None:
+        details = ["‖ρ − true ρ‖ / ‖true ρ‖, from shot noise"]
+        found.append(Tile("Estimated error", _percent(facts.estimated_error), details))
+    return found
+
+
+def plus_minus(direct: Direct) -> str:
+    digits = _digits(direct.error)
+    return f"{direct.value:z.{digits}f} ± {direct.error:.{digits}f}".replace("-", "−")
+
+
+def _description(subject: Subject) -> str:
+    state, purity = subject.state, subject.facts.purity.value
+    if not state.rank:
+        return "The fit is the maximally mixed state: it found no structure in the counts."
+    kind = "pure" if purity > 1 - 1e-9 else "nearly pure" if purity >= 0.9 else "mixed"
+    noise = f" with {_percent(state.floor)} white noise" if state.floor else ""
+    return f"The fit is a {kind} {state.qubits}-qubit state of rank {state.rank}{noise}."
+
+
+def _tile(name: str, quantity: Quantity) -> Tile:
+    details = [f"95%: {_span(quantity)}" if quantity.interval else "no interval"]
+    if quantity.direct:
+        details.append(f"direct: {plus_minus(quantity.direct)}")
+    return Tile(name, _value(quantity), details)
+
+
+def _value(quantity: Quantity) -> str:
+    return f"{quantity.value:.{_interval_digits(quantity)}f}"
+
+
+def _span(quantity: Quantity) -> str:
+    digits = _interval_digits(quantity)
+    return "–".join(f"{end:.{digits}f}" for end in quantity.interval or ())
+
+
+def _interval_digits(quantity: Quantity) -> int:
+    low, high = quantity.interval or (0, 1)
+    return _digits(high - low)
+
+
+def _digits(uncertainty: float) -> int:
+    """Return the decimals that show two digits of an uncertainty, from 3 to 6."""
+    return min(6, max(3, 1 - math.floor(math.log10(uncertainty)))) if uncertainty > 0 else 3
+
+
+def _percent(share: float) -> str:
+    if share >= 0.1:
+        return f"{100 * share:.0f}%"
+    return f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
