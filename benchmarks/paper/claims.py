@@ -1,0 +1,152 @@
+"""The paper's claims about its experiments, each judged by a stated test on the records."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from benchmarks.isolation import markdown_table
+from benchmarks.paper.plan import BASELINES, DENSE, TRUE_RANK, VARIANTS
+from benchmarks.paper.records import Records
+from benchmarks.paper.tables import final_objectives, shown
+
+Finding = tuple[list[bool], str]
+"""The outcome of each test that the records allow, and the figures behind them."""
+
+_USELESS_ERROR = 0.9
+
+
+def error_falls_with_budget(records: Records) -> Finding:
+    profile = records.profile
+    cells = [records.cell("atomic", profile.recovery_qubits, gamma) for gamma in profile.gammas]
+    errors = [error for cell in cells if (error := cell.median("error")) is not None]
+    figures = " → ".join(shown(cell, "error") for cell in cells)
+    return [after < before for before, after in pairwise(errors)], f"atomic: {figures}"
+
+
+def low_rank_beats_dense(records: Records) -> Finding:
+    """Judge on the largest problem that both methods finished."""
+    for qubits, gamma in sorted({(c.qubits, c.gamma) for c in records.known}, reverse=True):
+        ours, dense = (records.cell(m, qubits, gamma) for m in ("atomic", "dense-pgd"))
+        if ours.finished and dense.finished:
+            return [ours.median("error") < dense.median("error")], (
+                f"atomic {shown(ours, 'error')}, dense-pgd {shown(dense, 'error')} at {qubits} "
+                f"qubits and γ = {gamma:g}, the largest problem that both finished"
+            )
+    return [], "dense-pgd finished no problem"
+
+
+def best_tradeoff(records: Records) -> Finding:
+    """It is enough that no baseline is both quicker and more accurate."""
+    qubits = records.profile.tradeoff_qubits
+    cells = {method: records.cell(method, qubits) for method in ("atomic", *BASELINES)}
+    points = {
+        method: (cell.median("error"), cell.median("seconds"))
+        for method, cell in cells.items()
+        if cell.median("error") is not None
+    }
+    figures = "; ".join(
+        f"{method} {shown(cells[method], 'error')} in {shown(cells[method], 'seconds')} s"
+        for method in points
+    )
+    if "atomic" not in points or len(points) == 1:
+        return [], figures
+    if min(error for error, _ in points.values()) > _USELESS_ERROR:
+        figures += ". None of them recovers the state"
+    error, seconds = points["atomic"]
+    return [not any(e < error and s < seconds for e, s in points.values())], figures
+
+
+def least_memory(records: Records) -> Finding:
+    qubits = records.profile.tradeoff_qubits
+    cells = {method: records.cell(method, qubits) for method in ("atomic", *BASELINES)}
+    sizes = {
+        m: cell.median("added_bytes") or cell.median("needed_bytes") for m, cell in cells.items()
+    }
+    figures = "; ".join(f"{method} {shown(cell, 'added_bytes')}" for method, cell in cells.items())
+    ours = sizes.pop("atomic")
+    others = [size for size in sizes.values() if size]
+    return [ours < min(others)] if ours and others else [], figures
+
+
+def scales_past_dense(records: Records) -> Finding:
+    """Compare the most qubits at which each method still returned a state."""
+    sizes = records.profile.sizes
+    reach = {
+        method: max((n for n in sizes if records.cell(method, n).median("error")), default=0)
+        for method in ("atomic", *DENSE)
+    }
+    figures = "; ".join(f"{method} reaches {qubits} qubits" for method, qubits in reach.items())
+    if min(reach.values()) == max(sizes):
+        return [], figures
+    return [reach["atomic"] > reach[method] for method in DENSE], figures
+
+
+def descent_is_monotone(records: Records) -> Finding:
+    traces = [record["objectives"] for record in records.known.values() if "objectives" in record]
+    steps = [after < before for trace in traces for before, after in pairwise(trace)]
+    return [all(steps)] if steps else [], f"{sum(steps)} of {len(steps)} updates lowered it"
+
+
+def _ablation(
+    records: Records, values: Callable[[int], dict[str, float]], worse: str, better: str
+) -> Finding:
+    outcomes, figures = [], []
+    for qubits in records.profile.ablation_sizes:
+        found = values(qubits)
+        if found.get(worse) is not None and found.get(better) is not None:
+            outcomes.append(found[better] < found[worse])
+            figures.append(f"{qubits} qubits: {found[worse]:.3g} → {found[better]:.3g}")
+    return outcomes, f"{worse} → {better}, " + "; ".join(figures)
+
+
+def reweighting_helps(records: Records) -> Finding:
+    return _ablation(records, lambda n: final_objectives(records, n), "atom-only", "atom-weights")
+
+
+def refactorisation_lowers_the_objective(records: Records) -> Finding:
+    return _ablation(records, lambda n: final_objectives(records, n), "atom-weights", "full")
+
+
+def refactorisation_lowers_the_error(records: Records) -> Finding:
+    def errors(qubits: int) -> dict[str, float]:
+        return {variant: records.cell(variant, qubits).median("error") for variant in VARIANTS}
+
+    return _ablation(records, errors, "atom-weights", "full")
+
+
+def finds_the_rank(records: Records) -> Finding:
+    cells = {qubits: records.cell("atomic", qubits) for qubits in records.profile.sizes}
+    ranks = [rank for cell in cells.values() if (rank := cell.median("rank")) is not None]
+    figures = ", ".join(f"{shown(cell, 'rank')} at {qubits}" for qubits, cell in cells.items())
+    return [rank == TRUE_RANK for rank in ranks], f"rank {figures} qubits"
+
+
+CLAIMS = {
+    "The error falls as γ grows": error_falls_with_budget,
+    "Low-rank modelling beats dense maximum likelihood": low_rank_beats_dense,
+    "No baseline is both quicker and more accurate": best_tradeoff,
+    "It needs less memory than each baseline": least_memory,
+    "It scales past the dense methods": scales_past_dense,
+    "The objective never rises": descent_is_monotone,
+    "Reweighting lowers the objective": reweighting_helps,
+    "Refactorisation lowers the objective": refactorisation_lowers_the_objective,
+    "Refactorisation lowers the error": refactorisation_lowers_the_error,
+    f"The penalty finds the true rank, {TRUE_RANK}": finds_the_rank,
+}
+
+
+def verdicts(records: Records) -> str:
+    return "### The paper's claims\n\n" + markdown_table(
+        ["Claim", "Verdict", "Evidence"], list(_rows(records))
+    )
+
+
+def _rows(records: Records) -> Iterator[list[str]]:
+    for claim, judge in CLAIMS.items():
+        outcomes, figures = judge(records)
+        if not outcomes:
+            verdict = "not tested"
+        elif all(outcomes) or not any(outcomes):
+            verdict = "holds" if outcomes[0] else "does not hold"
+        else:
+            verdict = f"holds in {sum(outcomes)} of {len(outcomes)} comparisons"
+        yield [claim, verdict, figures]
