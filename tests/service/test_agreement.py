@@ -1,0 +1,101 @@
+"""A master with workers gives the embedded engine's answer."""
+
+import numpy as np
+import pytest
+
+import dense
+import qtomo
+from qtomo_common.measurements import LocalMeasurement
+from qtomo_common.primitives import ApplyGradient, RowVector, Shard
+from qtomo_common.rpc.address import Address
+from qtomo_master.oracle.remote.pool import WorkerPool
+from service.cases import FAMILIES, QUICK, assert_same, counts, family_dataset
+from service.harness import command, wait_until
+
+METHODS = {
+    "auto": {"max_rank": 2},
+    "atomic": {"max_rank": 2, "max_sweeps": 60, "refactor_every": 6, "reweight_every": 2},
+}
+
+
+@pytest.mark.parametrize("shards", [1, 2, 5])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_remote_and_embedded_give_the_same_bits(shared, rng, family, method, shards):
+    data, target = family_dataset(family, rng), dense.random_vectors(rng, 8, 1)
+    options = {"method": method, "shards": shards, "target": target, **METHODS[method]}
+    job = shared.client.submit(data, **options)
+    expected = qtomo.fit(data, **options)
+    assert expected.summary["shards"] == shards
+    assert_same(job.result(), expected)
+
+
+async def test_the_async_client(shared):
+    async with qtomo.AsyncClient(shared.master.address) as client:
+        job = await client.submit(counts(), shards=2, target="ghz", **QUICK)
+        states = [status.state async for status in job.watch()]
+        assert states[-1] == "done"
+        assert_same(await job.result(), qtomo.fit(counts(), shards=2, target="ghz", **QUICK))
+        assert (await job.cancel()).state == (await client.job(job.id).status()).state == "done"
+        assert len(await client.workers()) == 2
+        assert job.id in [status.id for status in await client.jobs()]
+        await job.delete()
+        with pytest.raises(qtomo.InputError, match="no job"):
+            await job.result()
+
+
+def test_fit_takes_a_master(shared):
+    remote = qtomo.fit(counts(), master=shared.master.address, shards=3, **QUICK)
+    assert isinstance(remote, qtomo.Result)
+    assert_same(remote, qtomo.fit(counts(), shards=3, **QUICK))
+
+
+async def test_a_20_qubit_vector_crosses_the_wire_intact(shared, rng):
+    identity = Shard(LocalMeasurement(20, np.array([7]), np.eye(2)[None], np.zeros(1, int)))
+    vectors = dense.random_vectors(rng, 2**20, 2)
+    pool = WorkerPool(None, timeout=30)
+    try:
+        await pool.connect([Address.parse(shared.workers[0].address)])
+        [link] = await pool.wait_for_workers()
+        call = ApplyGradient(vectors, RowVector(np.ones(1)))
+        [reply] = (await link.evaluate([(identity, call)], "", 120)).replies
+        await link.tidy(lambda _: False)
+    finally:
+        await pool.close()
+    assert reply.array.tobytes() == vectors.tobytes()
+    assert link.traffic.bytes_received == pytest.approx(32 << 20, rel=1e-4)
+
+
+def test_ten_ions_through_two_workers(shared, data_dir):
+    folder = data_dir / "brydges-10ion"
+    data = qtomo.load(folder / "counts_t5.json.gz")
+    options = {"target": folder / "target_t5.npy", "rank": 2}
+    before = shared.alive()
+    result = shared.client.submit(data, **options).result()
+    assert all(worker.calls > before[name].calls for name, worker in shared.alive().items())
+    # The direct estimate is 0.627 ± 0.017; a wrong convention gives less than 0.05.
+    assert 0.55 < result.fidelity < 0.9
+    assert_same(result, qtomo.fit(data, shards=result.summary["shards"], **options))
+
+
+def test_a_preloaded_shard_is_not_sent(cluster, tmp_path):
+    data = tmp_path / "counts.json"
+    command("simulate", "--qubits", 4, "--settings", 30, "--shots", 100, "-o", data)
+    files = command("shard", data, "--shards", 3, "-o", tmp_path / "shards").stdout.split()
+    assert len(files) == 3
+    cluster.start_master()
+    cluster.wait_for(
+        cluster.start_worker("--shard", files[1]),
+        cluster.start_worker("--shard", files[0], "--shard", files[2]),
+    )
+
+    def sent():
+        return sum(worker.shards_sent for worker in cluster.alive().values())
+
+    for _ in range(2):
+        result = cluster.client.submit(data, shards=3, **QUICK).result()
+        assert_same(result, qtomo.fit(data, shards=3, **QUICK))
+        assert sent() == 0
+        wait_until(lambda: not any(worker.cached_bytes for worker in cluster.alive().values()))
+    cluster.client.submit(data, shards=2, **QUICK).result()
+    assert sent() == 2
