@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
-from qtomo.cli import certs, daemons, fit, inspect, jobs, report, shard, simulate
+from qtomo.cli import certs, daemons, fit, inspect, jobs, plan, report, shard, simulate
 from qtomo.cli.groups import expand_groups
 from qtomo_common import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _PANELS = {
-    "Tomography": (fit.fit, inspect.inspect, report.report, simulate.simulate),
+    "Tomography": (fit.fit, inspect.inspect, report.report, simulate.simulate, plan.plan),
     "Jobs on a master": (
         jobs.submit,
         jobs.status,
