@@ -12,26 +12,40 @@ Finding = tuple[list[bool], str]
 """The outcome of each test that the records allow, and the figures behind them."""
 
 _USELESS_ERROR = 0.9
+_SAME_ERROR = 1.1
 
 
 def error_falls_with_budget(records: Records) -> Finding:
-    profile = records.profile
-    cells = [records.cell("atomic", profile.recovery_qubits, gamma) for gamma in profile.gammas]
-    errors = [error for cell in cells if (error := cell.median("error")) is not None]
-    figures = " → ".join(shown(cell, "error") for cell in cells)
-    return [after < before for before, after in pairwise(errors)], f"atomic: {figures}"
+    outcomes, figures = [], []
+    for qubits in records.profile.recovery_sizes:
+        cells = [records.cell("atomic", qubits, gamma) for gamma in records.profile.gammas]
+        errors = [error for cell in cells if (error := cell.median("error")) is not None]
+        outcomes += [after < before for before, after in pairwise(errors)]
+        figures.append(f"{qubits} qubits: " + " → ".join(shown(cell, "error") for cell in cells))
+    return outcomes, "; ".join(figures)
 
 
 def low_rank_beats_dense(records: Records) -> Finding:
-    """Judge on the largest problem that both methods finished."""
-    for qubits, gamma in sorted({(c.qubits, c.gamma) for c in records.known}, reverse=True):
-        ours, dense = (records.cell(m, qubits, gamma) for m in ("atomic", "dense-pgd"))
-        if ours.finished and dense.finished:
-            return [ours.median("error") < dense.median("error")], (
-                f"atomic {shown(ours, 'error')}, dense-pgd {shown(dense, 'error')} at {qubits} "
-                f"qubits and γ = {gamma:g}, the largest problem that both finished"
-            )
-    return [], "dense-pgd finished no problem"
+    return _lower_error(records, "dense-pgd")
+
+
+def as_accurate_as_with_the_rank(records: Records) -> Finding:
+    return _lower_error(records, "factored-rgd", _SAME_ERROR)
+
+
+def _lower_error(records: Records, rival: str, slack: float = 1.0) -> Finding:
+    """Compare on every problem that both methods finished."""
+    ratios = []
+    for qubits, gamma in {(case.qubits, case.gamma) for case in records.known}:
+        ours, theirs = (records.cell(method, qubits, gamma) for method in ("atomic", rival))
+        if ours.finished and theirs.finished:
+            ratios.append(ours.median("error") / theirs.median("error"))
+    if not ratios:
+        return [], f"it and {rival} finished no problem in common"
+    return [ratio < slack for ratio in ratios], (
+        f"its error is {min(ratios):.2f} to {max(ratios):.2f} times that of {rival}, "
+        "where both finished"
+    )
 
 
 def best_tradeoff(records: Records) -> Finding:
@@ -43,7 +57,7 @@ def best_tradeoff(records: Records) -> Finding:
         for method, cell in cells.items()
         if cell.median("error") is not None
     }
-    figures = "; ".join(
+    figures = f"at {qubits} qubits, " + "; ".join(
         f"{method} {shown(cells[method], 'error')} in {shown(cells[method], 'seconds')} s"
         for method in points
     )
@@ -64,7 +78,7 @@ def least_memory(records: Records) -> Finding:
     figures = "; ".join(f"{method} {shown(cell, 'added_bytes')}" for method, cell in cells.items())
     ours = sizes.pop("atomic")
     others = [size for size in sizes.values() if size]
-    return [ours < min(others)] if ours and others else [], figures
+    return [ours < size for size in others] if ours else [], f"at {qubits} qubits, {figures}"
 
 
 def scales_past_dense(records: Records) -> Finding:
@@ -122,7 +136,8 @@ def finds_the_rank(records: Records) -> Finding:
 
 CLAIMS = {
     "The error falls as γ grows": error_falls_with_budget,
-    "Low-rank modelling beats dense maximum likelihood": low_rank_beats_dense,
+    "Its error is below that of dense maximum likelihood": low_rank_beats_dense,
+    "Its error is within 10% of a fit that is told the rank": as_accurate_as_with_the_rank,
     "No baseline is both quicker and more accurate": best_tradeoff,
     "It needs less memory than each baseline": least_memory,
     "It scales past the dense methods": scales_past_dense,
@@ -135,9 +150,7 @@ CLAIMS = {
 
 
 def verdicts(records: Records) -> str:
-    return "### The paper's claims\n\n" + markdown_table(
-        ["Claim", "Verdict", "Evidence"], list(_rows(records))
-    )
+    return markdown_table(["Claim about `atomic`", "Verdict", "Evidence"], list(_rows(records)))
 
 
 def _rows(records: Records) -> Iterator[list[str]]:

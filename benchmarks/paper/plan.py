@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 TRUE_RANK = 4
 SHOTS = 512
@@ -33,7 +34,10 @@ class Case:
 
 @dataclass(frozen=True)
 class Profile:
+    name: str
     trials: int
+    jobs: int
+    """Trials at once. Each may take the whole memory cap."""
     seconds: float
     """A method is told to stop after so long, and reports where it got to."""
     grace_seconds: float
@@ -41,14 +45,16 @@ class Profile:
     memory_gib: float
     gammas: tuple[float, ...]
     sizes: tuple[int, ...]
-    recovery_qubits: int = 12
+    recovery_sizes: tuple[int, ...] = (6, 12)
+    """The paper's 12 qubits, and a size at which the dense methods can finish."""
     tradeoff_qubits: int = 14
+    """One of `sizes`."""
     ablation_sizes: tuple[int, ...] = (6, 12)
 
     def cases(self) -> Iterator[Case]:
         """Yield each run once: trial by trial, and within a trial the smaller problems first."""
-        points = {(self.recovery_qubits, gamma) for gamma in self.gammas}
-        points |= {(qubits, DEFAULT_GAMMA) for qubits in (*self.sizes, self.tradeoff_qubits)}
+        points = set(product(self.recovery_sizes, self.gammas))
+        points |= {(qubits, DEFAULT_GAMMA) for qubits in self.sizes}
         for trial in range(self.trials):
             for qubits, gamma in sorted(points):
                 yield from (Case(method, qubits, gamma, trial) for method in METHODS)
@@ -57,7 +63,24 @@ class Profile:
 
 
 PROFILES = {
-    "smoke": Profile(1, 60, 5, 2, (2,), (3,), 3, 3, (3,)),
-    "quick": Profile(1, 30, 5, 8, (2, 4, 8, 16), (4, 6, 8, 10, 12, 14)),
-    "full": Profile(5, 600, 300, 18, (0.5, 1, 2, 4, 8, 16, 32), (4, 6, 8, 10, 12, 14, 16)),
+    "quick": Profile(
+        name="quick",
+        trials=2,
+        jobs=2,
+        seconds=30,
+        grace_seconds=10,
+        memory_gib=6,
+        gammas=(2, 4, 8, 16),
+        sizes=(4, 6, 8, 10, 12, 14),
+    ),
+    "full": Profile(
+        name="full",
+        trials=20,
+        jobs=1,
+        seconds=600,
+        grace_seconds=300,
+        memory_gib=18,
+        gammas=(0.5, 1, 2, 4, 8, 16, 32),
+        sizes=(4, 6, 8, 10, 12, 14, 16),
+    ),
 }

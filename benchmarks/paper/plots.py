@@ -33,47 +33,64 @@ _RULE = {"color": style.GREY, "linewidth": 0.8, "linestyle": "--"}
 _MIB = 2**20
 
 
-def save_plots(records: Records, folder: Path) -> None:
+def save_plots(records: Records, folder: Path) -> tuple[Path, Path]:
     folder.mkdir(parents=True, exist_ok=True)
+    comparison, ablation = folder / "paper-comparison.png", folder / "paper-ablation.png"
     with matplotlib.style.context([style.SETTINGS, {"text.parse_math": True}]):
-        _comparison(records).savefig(folder / "paper-comparison.png", dpi=90)
-        _ablation(records).savefig(folder / "paper-ablation.png", dpi=90)
+        _comparison(records).savefig(comparison, dpi=100)
+        _ablation(records).savefig(ablation, dpi=100)
+    return comparison, ablation
 
 
 def _comparison(records: Records) -> Figure:
     profile = records.profile
-    figure = Figure((9, 7), layout="constrained")
-    (recovery, tradeoff), (runtime, memory) = figure.subplots(2, 2)
+    figure = Figure((10, 6.4), layout="constrained")
+    upper, lower = figure.add_gridspec(2)
+    *recoveries, tradeoff = upper.subgridspec(1, len(profile.recovery_sizes) + 1).subplots()
+    for axes, qubits in zip(recoveries, profile.recovery_sizes, strict=True):
+        _recovery(axes, records, qubits)
+    _tradeoff(tradeoff, records)
+    error, runtime, memory = lower.subgridspec(1, 3).subplots()
     for method in METHODS:
-        cells = [records.cell(method, profile.recovery_qubits, gamma) for gamma in profile.gammas]
-        _curve(recovery, method, profile.gammas, cells, "error")
         cells = [records.cell(method, qubits) for qubits in profile.sizes]
+        _curve(error, method, profile.sizes, cells, "error")
         _curve(runtime, method, profile.sizes, cells, "seconds")
         _curve(memory, method, profile.sizes, cells, "added_bytes", _MIB)
-        cell = records.cell(method, profile.tradeoff_qubits)
-        if cell.median("error") is not None:
-            place = cell.median("seconds"), cell.median("error")
-            tradeoff.scatter(
-                *place, s=max(20, 3 * cell.median("added_bytes") / _MIB), **_LOOKS[method]
-            )
-            if cell.cap:
-                tradeoff.plot(*place, **_CAPPED)
-    recovery.set(title=f"Recovery at {profile.recovery_qubits} qubits", xlabel="γ", xscale="log")
-    recovery.set_xticks(profile.gammas, [f"{gamma:g}" for gamma in profile.gammas])
-    recovery.xaxis.set_minor_locator(NullLocator())
-    recovery.set(ylabel="error", ylim=(0, None))
-    tradeoff.set(title=f"{profile.tradeoff_qubits} qubits; area shows memory", ylabel="error")
-    tradeoff.margins(0.2)
-    tradeoff.set(xlabel="seconds", xlim=(0, None), ylim=(0, None))
-    runtime.set(title="Time", ylabel="seconds")
-    memory.set(title="Memory that the fit adds", ylabel="MiB")
-    for axes, cap in ((runtime, profile.seconds), (memory, profile.memory_gib * 1024)):
-        axes.set(xlabel="qubits", xticks=profile.sizes, yscale="log")
-        axes.axhline(cap, **_RULE)
+    error.set(title="Error", ylim=(0, None))
+    runtime.set(title="Seconds", yscale="log")
+    memory.set(title="Memory that the fit adds, MiB", yscale="log")
+    runtime.axhline(profile.seconds, **_RULE)
+    memory.axhline(profile.memory_gib * 1024, **_RULE)
+    for axes in (error, runtime, memory):
+        axes.set(xlabel="qubits", xticks=profile.sizes)
     handles = [Line2D([], [], label=method, **_LOOKS[method]) for method in METHODS]
-    handles.append(Line2D([], [], label="ended by a cap", **_CAPPED))
+    handles.append(Line2D([], [], label="ended by a cap (dashed)", **_CAPPED))
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
+
+
+def _recovery(axes: Axes, records: Records, qubits: int) -> None:
+    gammas = records.profile.gammas
+    for method in METHODS:
+        _curve(axes, method, gammas, [records.cell(method, qubits, g) for g in gammas], "error")
+    axes.set(title=f"Error at {qubits} qubits", xlabel="γ", xscale="log", ylim=(0, None))
+    axes.set_xticks(gammas, [f"{gamma:g}" for gamma in gammas])
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _tradeoff(axes: Axes, records: Records) -> None:
+    qubits = records.profile.tradeoff_qubits
+    cells = {method: records.cell(method, qubits) for method in METHODS}
+    cells = {method: cell for method, cell in cells.items() if cell.median("error") is not None}
+    largest = max((cell.median("added_bytes") for cell in cells.values()), default=0) or 1
+    for method, cell in cells.items():
+        place = cell.median("seconds"), cell.median("error")
+        area = max(20, 500 * cell.median("added_bytes") / largest)
+        axes.scatter(*place, s=area, **_LOOKS[method])
+        if cell.cap:
+            axes.plot(*place, **_CAPPED)
+    axes.margins(0.25)
+    axes.set(title=f"Error at {qubits} qubits; area is memory", xlabel="seconds", xscale="log")
 
 
 def _curve(

@@ -2,8 +2,10 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from pathlib import Path
+from threading import Event
 
 from benchmarks.isolation import MEMORY_CAP, run_isolated
 from benchmarks.paper.plan import DENSE, SHOTS, TRUE_RANK, VARIANTS, Case
@@ -17,26 +19,40 @@ from qtomo_master.methods.paper.needs import working_memory
 
 
 def run_missing(records: Records) -> None:
-    missing = [case for case in records.profile.cases() if case not in records.known]
-    with tempfile.TemporaryDirectory() as folder:
-        for number, case in enumerate(missing, 1):
-            record = _foregone(records, case) or _measure(records, case, Path(folder))
-            records.add(case, record)
-            outcome = f"{record.get('cap') or record['stop']}, {record.get('seconds', 0):.1f} s"
-            print(f"[{number}/{len(missing)}] {case.name}: {outcome}", file=sys.stderr)
+    """Trials run side by side, and the runs of one trial in order."""
+    profile, stopping = records.profile, Event()
+    cases = list(profile.cases())
+
+    def run_trial(trial: int, folder: Path) -> None:
+        for case in cases:
+            if case.trial == trial and case not in records.known and not stopping.is_set():
+                record = _foregone(records, case) or _measure(records, case, folder)
+                records.add(case, record)
+                outcome = record.get("cap") or f"{record['stop']} in {record['seconds']:.1f} s"
+                sys.stderr.write(f"[{len(records.known)}/{len(cases)}] {case.name}: {outcome}\n")
+
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(profile.jobs) as pool:
+        try:
+            trials = [pool.submit(run_trial, trial, Path(name)) for trial in range(profile.trials)]
+            for trial in as_completed(trials):
+                trial.result()
+        finally:
+            stopping.set()
 
 
 def _foregone(records: Records, case: Case) -> Record | None:
-    """Return the cap of a run that need not be started to know that it would be killed."""
+    """Return the cap of a run that need not be started to know that it would meet it."""
     profile = records.profile
     options = options_for(case.method, case.qubits, profile.seconds, profile.memory_gib)
     needed = working_memory(case.qubits, 0, options)
     if case.method in DENSE and needed > profile.memory_gib * 2**30:
         return {"cap": MEMORY_CAP, "needed_bytes": needed}
-    for other, record in records.known.items():
-        smaller = other.qubits <= case.qubits and other.gamma <= case.gamma
-        if other.method == case.method and smaller and "error" not in record:
-            return {"cap": record["cap"]}
+    for other, record in records.known.copy().items():
+        alike = (other.method, other.trial) == (case.method, case.trial)
+        if alike and "cap" in record and other.qubits <= case.qubits and other.gamma <= case.gamma:
+            gave_no_state = "error" not in record
+            if gave_no_state or (case.method in DENSE and other.qubits == case.qubits):
+                return {"cap": record["cap"]}
     return None
 
 

@@ -1,7 +1,10 @@
 """The four experiments as Markdown tables."""
 
+from collections.abc import Callable, Iterable
+from statistics import median
+
 from benchmarks.isolation import MEMORY_CAP, markdown_table
-from benchmarks.paper.plan import METHODS, TRUE_RANK, VARIANTS
+from benchmarks.paper.plan import METHODS, VARIANTS
 from benchmarks.paper.records import Cell, Records
 
 from qtomo_common.machine import format_bytes
@@ -22,54 +25,45 @@ def shown(cell: Cell, key: str) -> str:
 
 def final_objectives(records: Records, qubits: int) -> dict[str, float]:
     """Return each variant's median gap to the best objective on the same instance."""
-    cells = {variant: records.cell(variant, qubits).trials for variant in VARIANTS}
-    gaps: dict[str, list[dict[str, float]]] = {variant: [] for variant in VARIANTS}
-    for trial in zip(*cells.values(), strict=False):
+    gaps: dict[str, list[float]] = {}
+    for trial in zip(*(records.cell(v, qubits).trials for v in VARIANTS), strict=True):
         if all("objectives" in record for record in trial):
             best = min(record["objectives"][-1] for record in trial)
             for variant, record in zip(VARIANTS, trial, strict=True):
-                gaps[variant].append({"gap": record["objectives"][-1] - best})
-    medians = {variant: Cell(gaps[variant]).median("gap") for variant in VARIANTS}
-    return {variant: gap for variant, gap in medians.items() if gap is not None}
+                gaps.setdefault(variant, []).append(record["objectives"][-1] - best)
+    return {variant: median(values) for variant, values in gaps.items()}
 
 
-def tables(records: Records) -> str:
-    profile = records.profile
-    parts = [
-        f"Medians of {profile.trials} trial{'s' * (profile.trials > 1)}, true rank {TRUE_RANK}, "
-        f"one thread. † marks a run ended by the cap of {profile.seconds:g} s or "
-        f"{profile.memory_gib:g} GiB; a cap's name stands where a run gave no state. Error is "
-        "‖ρ̂ − ρ‖/‖ρ‖, and the maximally mixed state has an error just under 1. Memory is the "
-        "peak that the fit adds to its process."
-    ]
+def comparison_tables(records: Records) -> str:
+    profile, parts = records.profile, []
 
-    def add(title: str, header: list[str], rows: list[list[str]]) -> None:
-        parts.extend([f"### {title}", markdown_table(header, rows)])
+    def add(title: str, header: list[str], row: Callable[[str], Iterable[str]]) -> None:
+        rows = [[f"`{method}`", *row(method)] for method in METHODS]
+        parts.append(markdown_table([title, *header], rows))
 
-    qubits, gammas = profile.recovery_qubits, profile.gammas
-    add(
-        f"Error against γ at {qubits} qubits",
-        ["Method", *(f"γ = {gamma:g}" for gamma in gammas)],
-        [[m, *(shown(records.cell(m, qubits, g), "error") for g in gammas)] for m in METHODS],
-    )
-    qubits, keys = profile.tradeoff_qubits, ("error", "seconds", "added_bytes", "rank")
-    add(
-        f"Accuracy, time and memory at {qubits} qubits",
-        ["Method", "Error", "Seconds", "Memory", "Rank"],
-        [[m, *(shown(records.cell(m, qubits), key) for key in keys)] for m in METHODS],
-    )
-    for title, key in (("Seconds", "seconds"), ("Memory", "added_bytes"), ("Error", "error")):
+    for qubits in profile.recovery_sizes:
         add(
-            f"{title} against the number of qubits",
-            ["Method", *map(str, profile.sizes)],
-            [[m, *(shown(records.cell(m, n), key) for n in profile.sizes)] for m in METHODS],
+            f"Error at {qubits} qubits",
+            [f"γ = {gamma:g}" for gamma in profile.gammas],
+            lambda m, n=qubits: (shown(records.cell(m, n, g), "error") for g in profile.gammas),
         )
+    titles = {"error": "Error", "rank": "Rank", "seconds": "Seconds", "added_bytes": "Memory"}
+    for key, title in titles.items():
+        add(
+            title,
+            [f"N = {qubits}" for qubits in profile.sizes],
+            lambda m, key=key: (shown(records.cell(m, n), key) for n in profile.sizes),
+        )
+    return "\n\n".join(parts)
+
+
+def ablation_table(records: Records) -> str:
     rows = []
-    for qubits in profile.ablation_sizes:
+    for qubits in records.profile.ablation_sizes:
         gaps = final_objectives(records, qubits)
         for variant in VARIANTS:
             cell = records.cell(variant, qubits)
             gap = f"{gaps[variant]:.2g}" if gaps else "none"
-            rows.append([str(qubits), variant, gap, shown(cell, "error"), shown(cell, "rank")])
-    add("Ablation", ["Qubits", "Variant", "Objective gap", "Error", "Rank"], rows)
-    return "\n\n".join(parts)
+            figures = (shown(cell, key) for key in ("error", "rank"))
+            rows.append([str(qubits), f"`{variant}`", gap, *figures])
+    return markdown_table(["Qubits", "Variant", "Objective gap", "Error", "Rank"], rows)

@@ -1,5 +1,6 @@
 """The child process: one method on one instance, timed without the statistics of a full fit."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,7 @@ from qtomo_master.oracle.sharding import cut
 from qtomo_master.run import Run, Stop
 from qtomo_worker.engine import load_kernels
 
-_CAPS = {Stop.MAX_SECONDS: TIME_CAP, Stop.MAX_MEMORY: MEMORY_CAP, Stop.MAX_ORACLE_CALLS: "call cap"}
+_CAPS = {Stop.MAX_SECONDS: TIME_CAP, Stop.MAX_MEMORY: MEMORY_CAP}
 
 
 def options_for(method: str, qubits: int, seconds: float, memory_gib: float) -> Options:
@@ -47,6 +48,18 @@ def relative_error(state: State, truth: State) -> float:
     purity = gram.sum() + state.floor * (2 - state.floor) / dimension
     overlap = (abs(truth.factor.conj().T @ factor) ** 2).sum() + state.floor / dimension
     return float(max(0.0, 1 + (purity - 2 * overlap) / truth.purity()) ** 0.5)
+
+
+class TimedRun(Run):
+    """Counts processor time, so that other work on the machine changes no figure."""
+
+    def __init__(self, dataset: Dataset, options: Options) -> None:
+        self._processor_began = time.process_time()
+        super().__init__(dataset, options, cut(dataset.measurement, 1), EmbeddedExecutor(1))
+
+    @property
+    def seconds(self) -> float:
+        return time.process_time() - self._processor_began
 
 
 class Traced(Atomic):
@@ -78,7 +91,7 @@ def prepare(task: dict[str, Any]) -> Callable[[], dict[str, Any]]:
     fit = method_named(options.method)
 
     def measure() -> dict[str, Any]:
-        run = Run(dataset, options, cut(dataset.measurement, 1), EmbeddedExecutor(1))
+        run = TimedRun(dataset, options)
         trace = {}
         if task["traced"]:
             method = Traced(run, truth)
@@ -91,7 +104,7 @@ def prepare(task: dict[str, Any]) -> Callable[[], dict[str, Any]]:
             estimate = fit(run)
             state, stop = estimate.state, estimate.stop
         record = {"seconds": run.seconds, "rank": state.rank, "stop": stop.value, **trace}
-        cap = {"cap": _CAPS[stop]} if stop.by_budget else {}
+        cap = {"cap": _CAPS.get(stop, "budget")} if stop.by_budget else {}
         return record | cap | {"error": relative_error(state, truth)}
 
     return measure

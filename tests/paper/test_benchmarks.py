@@ -1,8 +1,9 @@
 """The benchmark commands, on problems that take a moment."""
 
 import json
-import subprocess
 import sys
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -10,31 +11,96 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-def python(*arguments):
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+@pytest.fixture
+def benchmark(monkeypatch):
+    """Import a module of `benchmarks`, which is not installed."""
+    monkeypatch.syspath_prepend(ROOT)
+    return lambda name: import_module(f"benchmarks.{name}")
+
+
+@pytest.fixture
+def tiny(benchmark):
+    sizes = dict.fromkeys(("sizes", "recovery_sizes", "ablation_sizes"), (3,))
+    quick = benchmark("paper.plan").PROFILES["quick"]
+    return replace(quick, trials=1, gammas=(2,), tradeoff_qubits=3, **sizes)
 
 
 @pytest.mark.slow
-def test_the_papers_experiments_resume_and_end_in_verdicts(tmp_path):
-    command = ["-m", "benchmarks.paper", "--profile=smoke", "--results", tmp_path]
-    first = python(*command, "--images", tmp_path)
-    saved = sorted((tmp_path / "smoke").iterdir())
-    assert len(saved) == len(first.stderr.splitlines()) == 10
-    assert all(json.loads(path.read_text())["record"]["error"] < 0.5 for path in saved)
-    assert "| The objective never rises | holds |" in first.stdout
-    assert "| The error falls as γ grows | not tested |" in first.stdout
-    assert len(list(tmp_path.glob("*.png"))) == 2
-    saved[0].unlink()
-    (again,) = python(*command, "--images", tmp_path).stderr.splitlines()
-    assert saved[0].stem in again
+def test_the_papers_experiments_resume_and_refresh_their_page(
+    benchmark, tiny, monkeypatch, capsys, tmp_path
+):
+    """Every run but the last is measured in this process, to save starting nine more."""
+    command, runner, marks = map(benchmark, ("paper.__main__", "paper.runner", "paper.page"))
+    page = tmp_path / "page.md"
+    page.write_text(f"before\n{marks.BEGIN}\nstale\n{marks.END}\nafter\n")
+    monkeypatch.setitem(command.PROFILES, "quick", tiny)
+    monkeypatch.setattr(sys, "argv", ["paper", f"--results={tmp_path}", f"--page={page}"])
+    records = benchmark("paper.records").Records(tmp_path / "quick", tiny)
+    with monkeypatch.context() as patch:
+        prepare = benchmark("paper.trial").prepare
+        patch.setattr(
+            runner, "run_isolated", lambda _, task, *caps: prepare(task)() | {"added_bytes": 2**20}
+        )
+        runner.run_missing(records)
+    assert [record["error"] < 0.5 for record in records.known.values()] == [True] * 10
+    (tmp_path / "quick" / "full-n3-gamma2-trial0.json").unlink()
+    capsys.readouterr()
+
+    command.main()
+    (progress,) = capsys.readouterr().err.splitlines()
+    assert progress.startswith("[10/10] full-n3-gamma2-trial0: converged")
+    text = page.read_text(encoding="utf-8")
+    assert (text[:6], text[-6:], "stale" in text) == ("before", "after\n", False)
+    assert "| The objective never rises | holds |" in text
+    assert "| The error falls as γ grows | not tested |" in text
+    assert [f"(images/{path.name})" in text for path in tmp_path.glob("images/*")] == [True] * 2
+
+
+def test_a_claim_can_fail_and_a_capped_run_is_marked(benchmark, tiny, tmp_path):
+    case = benchmark("paper.plan").Case
+    records = benchmark("paper.records").Records(tmp_path, tiny)
+    records.add(case("atomic", 3), {"error": 0.3, "seconds": 2, "rank": 8})
+    records.add(case("dense-pgd", 3), {"error": 0.4, "seconds": 9})
+    records.add(case("lr-pgd", 3), {"cap": "memory cap"})
+    records.add(case("factored-rgd", 3), {"error": 0.2, "seconds": 1, "cap": "time cap"})
+    verdicts = benchmark("paper.claims").verdicts(records)
+    assert "dense maximum likelihood | holds |" in verdicts
+    assert "told the rank | not tested |" in verdicts
+    assert "quicker and more accurate | does not hold |" in verdicts
+    assert "true rank, 4 | does not hold |" in verdicts
+    tables = benchmark("paper.tables").comparison_tables(records)
+    assert "| `factored-rgd` | 0.200† |" in tables
+    assert "| `lr-pgd` | memory cap |" in tables
+
+
+@pytest.mark.parametrize(
+    ("work", "seconds", "cap"),
+    [
+        ("len(b'x' * 2**25)", 60, None),
+        ("(held := b'x' * 2**27) and any(iter(int, 1))", 60, "memory cap"),
+        ("any(iter(int, 1))", 0.05, "time cap"),
+    ],
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere the peak is only sampled.")
+def test_a_measurement_reports_its_peak_or_its_cap(
+    work, seconds, cap, benchmark, monkeypatch, tmp_path
+):
+    (tmp_path / "child.py").write_text(
+        f"from benchmarks.isolation import serve\nserve(lambda task: lambda: {{'value': {work}}})"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    record = benchmark("isolation").run_isolated("child", {}, seconds, 2**27)
+    assert record.get("cap") == cap
+    if cap is None:
+        assert record["added_bytes"] == pytest.approx(record["value"], rel=0.1)
 
 
 @pytest.mark.slow
-def test_the_peers_get_the_same_counts_in_their_own_conventions(tmp_path):
+def test_the_peers_get_the_same_counts_in_their_own_conventions(benchmark, monkeypatch, tmp_path):
     """A reversed qubit or a swapped basis would put a peer's error near 1."""
     pytest.importorskip("qiskit_experiments")
     pytest.importorskip("cvxpy")
-    python("-m", "benchmarks.peers", "--qubits=2", "--trials=1", "--results", tmp_path)
+    monkeypatch.setattr(sys, "argv", ["peers", "--qubits=2", "--trials=1", f"--results={tmp_path}"])
+    benchmark("peers").main()
     runs = json.loads((tmp_path / "peers.json").read_text())["runs"]
     assert [run["error"] < 0.15 for run in runs] == [True] * 3

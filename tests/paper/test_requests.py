@@ -14,7 +14,9 @@ from qtomo_common.product_counts import product_dataset
 def test_each_method_is_reached_by_name(method):
     case = experiment(1, shots=5000)
     rank = 2 if method in ("lr-pgd", "factored-rgd") else None
-    result = qtomo.fit(case.dataset, method=method, rank=rank, target=case.truth, stop_tolerance=1e-7)
+    result = qtomo.fit(
+        case.dataset, method=method, rank=rank, target=case.truth, stop_tolerance=1e-7
+    )
     assert result.summary["method"] == method
     assert result.fidelity > 0.98
 
