@@ -43,7 +43,11 @@ class ReadFlags:
     ] = None
     bits: Annotated[
         str | None,
-        _flag("--bits", "0,1,2", "The measured bits of wider outcomes, counted from the left."),
+        _flag(
+            "--bits",
+            "0,1,2",
+            "The measured bits of wider outcomes: from the left, or from an integer's lowest bit.",
+        ),
     ] = None
     r_sign: Annotated[
         str | None,

@@ -146,8 +146,8 @@ def _chosen_bits(
         )
     texts = [text.replace(" ", "") for text in texts]
     if zeros is Zeros.MEANINGLESS:
-        # An integer has no left end to count from.
-        return ["".join(text[::-1][bit : bit + 1] or "0" for bit in chosen) for text in texts]
+        # An integer has no left end to count from, and its first bit is written last.
+        return ["".join(text[::-1][bit : bit + 1] or "0" for bit in chosen[::-1]) for text in texts]
     longest = max(map(len, texts))
     for index, text in enumerate(texts):
         if longest <= max(chosen) or (len(text) < longest and zeros is Zeros.KEPT):

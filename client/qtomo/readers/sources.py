@@ -152,6 +152,8 @@ def _read(contents: list[Any], reading: Reading) -> list[Reading]:
         return readings
     if not settings.accepts(content):
         content = _interpreted(content)
+    if isinstance(content, Table) and content.header and not any(content.sample):
+        raise InputError("the table has a header, but no rows of data.")
     if (reader := _reader(content)) is None:
         raise InputError(_unrecognised(content))
     reader.read(content, reading)

@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 
 from qtomo.readers.decoding import limits
-from qtomo.readers.decoding.documents import parse_documents
+from qtomo.readers.decoding.documents import is_document, parse_documents
 from qtomo.readers.decoding.grids import text_grid, workbook_grids
 from qtomo.readers.decoding.literals import parse_assignments
 from qtomo.readers.messages import error_at, shown
@@ -39,10 +39,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DOCUMENT = re.compile(
-    r"(?:\s|(?:\#|//)[^\r\n]*+)*+(?:\w+ *= *)?"
-    r"(?:\{|\[\s*(?:[\[\]{(\"'\#/]|\Z)|\[?(?:Counter|OrderedDict|defaultdict)\()"
-)
+_FENCE = re.compile(r"^```\w{0,20}(?=\r?$)", re.MULTILINE)
 _ASSIGNMENTS = re.compile(r"^[ \t]*(?:tomo_input|conf\[[^\]\n]{1,60}\])[ \t]*=", re.M | re.I)
 
 
@@ -95,7 +92,7 @@ def _decode(stream: IO[bytes]) -> list[object]:
         raise InputError("it is empty.")
     if _ASSIGNMENTS.search(text, 0, _BLOCK):
         return [parse_assignments(text)]
-    return [parse_documents(text) if _DOCUMENT.match(text) else text_grid(text)]
+    return [parse_documents(text) if is_document(text) else text_grid(text)]
 
 
 def _gunzipped(stream: IO[bytes], size: int) -> IO[bytes]:
@@ -125,7 +122,7 @@ def _text(raw: bytes) -> str:
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("this is binary data of no known format. See docs/formats.md.")
-    return text
+    return _FENCE.sub("", text) if "```" in text[:4096] else text
 
 
 def _archive(stream: IO[bytes], size: int) -> list[object]:

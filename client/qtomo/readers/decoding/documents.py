@@ -10,6 +10,12 @@ import numpy as np
 from qtomo.readers.decoding.limits import check_nesting
 from qtomo.readers.decoding.literals import LiteralParser, mapping_of
 
+_COMMENTS = r"(?:\s|(?:\#|//)[^\r\n]*+)*+"
+_MAPPING = r"\{|(?:Counter|OrderedDict|defaultdict)\("
+_DOCUMENT = re.compile(
+    rf"{_COMMENTS}(?:\w++ *+= *+)?(?:\[?(?:{_MAPPING})|\[\s*+(?:[\[\]{{(\"'\#/]|\Z))"
+)
+_LABELLED_LINES = re.compile(rf"{_COMMENTS}[XYZIxyzi]++[ \t]*+[:=]?[ \t]*+(?:{_MAPPING})")
 _SPACE = re.compile(r"\s*")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
@@ -27,9 +33,15 @@ def item_place(items: object, index: int) -> str:
     return f"line {items.numbers[index]}" if isinstance(items, Lines) else f"item {index}"
 
 
+def is_document(text: str) -> bool:
+    return bool(_DOCUMENT.match(text) or _LABELLED_LINES.match(text))
+
+
 def parse_documents(text: str) -> Any:
     """Return the one value of a text, or `Lines` of several."""
     _check_depth(text)
+    if _LABELLED_LINES.match(text):
+        return _gathered(text, _labelled_values(text))
     # Most printed dicts are JSON but for their quotes, and the JSON parser is far faster.
     strict = text if '"' in text else text.replace("'", '"')
     try:
@@ -59,6 +71,19 @@ def _literal_values(text: str) -> Iterator[tuple[int, Any]]:
     parser = LiteralParser(text)
     while not parser.finished:
         yield parser.position, parser.value()
+        parser.take(",")
+
+
+def _labelled_values(text: str) -> Iterator[tuple[int, Any]]:
+    """What `print(basis, counts)` writes in a loop."""
+    parser = LiteralParser(text)
+    while not parser.finished:
+        if parser.kind != "name":
+            raise parser.unexpected("a basis")
+        start, label = parser.position, parser.advance()
+        if not parser.take(":"):
+            parser.take("=")
+        yield start, {label: parser.value()}
         parser.take(",")
 
 

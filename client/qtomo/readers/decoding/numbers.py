@@ -19,6 +19,7 @@ _GROUPED = {
     for mark in (",", r"\.", r"[\s'’_]")
 }
 _COMMA_GROUPS, _DOT_GROUPS, _SPACE_GROUPS = _GROUPED.values()
+_FEW_VALUES = 5
 
 
 class Quantity(Enum):
@@ -114,7 +115,9 @@ def _likely_decimal_mark(
     if quantity is Quantity.AMOUNT:
         return mark if not unmarked or (mark == "." and delimiter != ";") else None
     if not unmarked:
-        return mark if all(text.endswith("000") for text in texts) else None
+        # Many different counts are not all whole thousands, but a lone "2.000" may well be.
+        padded = all(text.endswith("000") for text in texts) and len(set(texts)) > _FEW_VALUES
+        return mark if padded else None
     if delimiter == "," or any(len(text) > 3 for text in unmarked):
         return None
     return _other(mark)

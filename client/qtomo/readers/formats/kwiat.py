@@ -71,8 +71,7 @@ def read(content: Any, reading: Reading) -> None:
         rates = singles[:, detectors * np.arange(photons) + bits] / times[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
             accidentals = rates.prod(axis=2) * times * (window * _NANOSECOND) ** (photons - 1)
-    kets = kets.reshape(-1, photons, 2)
-    pairs = np.stack([kets, kets[..., ::-1].conj() * [1, -1]], axis=2)
+    pairs = _with_orthogonal(kets.reshape(-1, photons, 2))
     projectors = Projectors.of(
         pairs[:, np.arange(photons), bits].reshape(-1, photons, 2),
         counts.ravel(),
@@ -82,6 +81,10 @@ def read(content: Any, reading: Reading) -> None:
         accidentals=accidentals.ravel(),
     )
     reading.parts = [_with_crosstalk(projectors, conf, outcomes, reading)]
+
+
+def _with_orthogonal(kets: Array) -> Array:
+    return np.stack([kets, kets[..., ::-1].conj() * [1, -1]], axis=2)
 
 
 def _table(table: Table, reading: Reading) -> tuple[Array, Place]:
@@ -153,9 +156,7 @@ def _with_crosstalk(
             f"Crosstalk must hold probabilities, for at most {MAX_CROSSTALK_PHOTONS} photons."
         )
     reading.note("Put the crosstalk matrix into the effects.")
-    kets = rows.kets[::outcomes]
-    pairs = np.stack([kets, kets[..., ::-1].conj() * [1, -1]], axis=2)
-    vectors = np.array([reduce(np.kron, row) for row in pairs])
+    vectors = np.array([reduce(np.kron, row) for row in _with_orthogonal(rows.kets[::outcomes])])
     weights = crosstalk / crosstalk.sum(axis=1, keepdims=True)
     effects = np.einsum("kl,mli,mlj->mkij", weights, vectors, vectors.conj())
     setting = np.arange(len(rows.counts)) // outcomes

@@ -1,8 +1,9 @@
 """qtomo's JSON: a list of settings, each of any measurement family."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any
 
 from qtomo.readers.calibration import attach_calibration
@@ -15,6 +16,14 @@ from qtomo_common.errors import InputError
 
 NAME = "qtomo JSON"
 _FIELDS = ("format", "qubits", "settings", "shots", "povms", "calibration", "readout")
+_CHECKED_FIELDS = 100
+_LISTED = ("counts", "shots", "exposure", "accidentals")
+_SETTING_FIELDS = {
+    "effects": (*_LISTED, "support"),
+    "sparse": _LISTED,
+    "projector": ("counts", "time", "efficiency", "exposure", "accidentals"),
+    "observable": ("expectation", "shots", "calibration"),
+}
 
 
 def accepts(content: Any) -> bool:
@@ -30,9 +39,7 @@ def accepts(content: Any) -> bool:
 def read(content: Any, reading: Reading) -> None:
     document = content if isinstance(content, Mapping) else {"settings": content}
     check_format(document)
-    for name in document:
-        if name not in _FIELDS and (meant := get_close_matches(str(name), _FIELDS, 1, 0.9)):
-            raise InputError(f'it has {shown(name)}. Write "{meant[0]}", or choose another name.')
+    _check_fields(document, _FIELDS, reading)
     settings = document["settings"]
     if not is_list(settings) or not len(settings):
         raise InputError(
@@ -52,6 +59,8 @@ def read(content: Any, reading: Reading) -> None:
     qubits = None if document.get("qubits") is None else whole_number("qubits", document["qubits"])
     for kind, indices in groups.items():
         entries = Entries([settings[index] for index in indices], indices, document, qubits)
+        known = (kind, *_SETTING_FIELDS.get(kind, ("counts", "shots")))
+        _check_fields(dict.fromkeys(chain.from_iterable(entries.items)), known, reading)
         parts = FAMILIES[kind](entries, reading)
         qubits = qubits or parts[0].qubits
         if other := {part.qubits for part in parts} - {qubits}:
@@ -64,6 +73,16 @@ def read(content: Any, reading: Reading) -> None:
     if groups.keys() & {"basis", "unitaries", "povms"}:
         reading.order = Order.AS_WRITTEN
     attach_calibration(document, reading)
+
+
+def _check_fields(names: Iterable[Any], known: Sequence[str], reading: Reading) -> None:
+    """A misspelt field must not be dropped in silence, and any other is the user's own."""
+    unknown = [name for name in names if name not in known]
+    for name in unknown[:_CHECKED_FIELDS]:
+        if meant := get_close_matches(str(name)[:50].lower(), known, 1, 0.88):
+            raise InputError(f'it has {shown(name)}. Write "{meant[0]}", or choose another name.')
+    if unknown:
+        reading.note(f"Ignored the fields {shown(unknown)}.")
 
 
 def check_format(document: Mapping[str, Any]) -> None:

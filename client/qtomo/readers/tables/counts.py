@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qtomo.readers.decoding.numbers import Quantity
+from qtomo.readers.decoding.documents import is_document, parse_documents
+from qtomo.readers.decoding.numbers import Quantity, looks_numeric
 from qtomo.readers.labels import label_text
-from qtomo.readers.messages import error_at
+from qtomo.readers.messages import error_at, located
 from qtomo.readers.reading import Reading
 from qtomo.readers.rows import Rows
 from qtomo.readers.tables.roles import Role, header_key, value_column
@@ -28,6 +29,10 @@ def count_rows(table: Table, labels: Sequence[int], reading: Reading) -> Labelle
         return _long(table, labels, reading)
     if layout[Role.KEY]:
         return _wide(table, labels, reading)
+    if (column := table.column(Role.COUNT)) is not None and any(
+        map(is_document, table.sample[column])
+    ):
+        return _printed(table, labels, column, reading)
     raise InputError(
         'no column holds the outcomes. Name the columns "basis", "outcome" and "count", or give '
         'each outcome a column of its own, such as "01".'
@@ -66,6 +71,13 @@ def _wide(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
     columns = table.layout[Role.KEY]
     cells = table.cells([*labels, *columns, *table.layout[Role.SHOTS]], reading)
     settings = cells.joined(labels)
+    if len(columns).bit_length() <= len(label_text(settings.texts[0])):
+        for k in table.layout[Role.UNKNOWN]:
+            if any(map(looks_numeric, table.sample[k])):
+                raise InputError(
+                    f"column {table.name(k)} holds numbers, and some outcomes have no column. "
+                    'Name it by its outcome, such as "01", or remove it.'
+                )
     keys: list[object] = [header_key(table.header[k]) for k in columns]
     if None in keys:
         reading.note("Took the columns of counts to be in the order 0...00, 0...01, 0...10, ...")
@@ -79,6 +91,17 @@ def _wide(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
 
     texts = [settings.texts[index] for index in settings.index]
     return texts, cells.place, Rows(row, keys, key, values.ravel(), place, shots)
+
+
+def _printed(table: Table, labels: Sequence[int], column: int, reading: Reading) -> Labelled:
+    """A row for each setting, with all its counts in one cell."""
+    cells = table.cells([*labels, column], reading)
+    settings, printed = cells.joined(labels), cells.columns[column]
+    texts, counts = [settings.texts[index] for index in settings.index], []
+    for row, index in enumerate(printed.index):
+        with located(f"{cells.place(row)}, column {table.name(column)}"):
+            counts.append(parse_documents(printed.texts[index]))
+    return texts, cells.place, Rows.of(counts, len(label_text(texts[0])), cells.place)
 
 
 def _transposed(table: Table, reading: Reading) -> Labelled:

@@ -45,7 +45,8 @@ class Role(Enum):
 
 
 Layout = defaultdict[Role, list[int]]
-_KEY_PREFIX = re.compile(r"\A(?:n|c|p|counts?|prob)[ _]?\(?(?=[01|])", re.IGNORECASE)
+_KEY_PREFIX = re.compile(r"\A(?:n|c|p|counts?|prob)[ _]?\(?(?=[-+01|])", re.IGNORECASE)
+_SIGN_NAMES = {"plus": "+", "minus": "-"}
 _VALUES = (Role.COINCIDENCES, Role.COUNT, Role.PROBABILITY)
 
 
@@ -55,7 +56,7 @@ def is_label(cell: str) -> bool:
 
 def header_key(name: str) -> str | None:
     """Return the outcome that a name such as "01", "|01>" or "counts_01" stands for."""
-    key = _KEY_PREFIX.sub("", name)
+    key = _KEY_PREFIX.sub("", _SIGN_NAMES.get(name.lower(), name))
     return key if looks_like_key(key) else None
 
 
@@ -144,6 +145,11 @@ def _infer(layout: Layout, header: Sequence[str], columns: Sequence[Sequence[str
             assign(Role.BIT, bits)
         elif len(numeric) == 1 << width and (width > 1 or numeric[0] not in bits):
             if width > 1 or not _are_fractions(columns[numeric[0]], columns[numeric[1]]):
+                if names := [header[k] for k in numeric if header[k]]:
+                    raise InputError(
+                        f"it is unclear which outcomes the columns {shown(names)} count. Name each "
+                        'by its bits, such as "01", where 0 is the eigenvalue +1.'
+                    )
                 assign(Role.KEY, numeric)
         elif keyed:
             assign(Role.OUTCOME, keyed[:1])

@@ -14,7 +14,7 @@ import numpy as np
 from qtomo.readers.decoding.grids import Grid
 from qtomo.readers.decoding.numbers import Quantity, complex_number, looks_numeric, parse_numbers
 from qtomo.readers.labels import is_polarisation
-from qtomo.readers.messages import RAW_COUNTS, error_at, shown
+from qtomo.readers.messages import RAW_COUNTS, counted, error_at, shown
 from qtomo.readers.outcomes import looks_like_key
 from qtomo.readers.parts.tally import distinct_rows
 from qtomo.readers.reading import Reading
@@ -104,10 +104,9 @@ class Cells:
 class Table:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        filled = ((n, row) for n, row in enumerate(map(_trimmed, grid.rows())) if row)
+        filled = ((n, row) for n, row in enumerate(map(_trimmed, grid.rows())) if not _is_rule(row))
         head = list(islice(filled, _TITLE_ROWS + _SAMPLE_ROWS))
         first, named = self._find_data(head)
-        self.named = named
         sample = [row for _, row in head[first:][:_SAMPLE_ROWS] if row[0][:1] != "#"]
         self.header = head[first - 1][1] if named else []
         if not named:
@@ -136,7 +135,10 @@ class Table:
         """Read these columns, in one pass. The first must be one that every row fills."""
         unused = set(range(len(self.header))) - {*indices, *self.layout[Role.IGNORED]}
         if names := [self.name(k) for k in sorted(unused) if self.sample[k]]:
-            reading.note(f"Ignored the column{'s' * (len(names) > 1)} {', '.join(names[:12])}.")
+            reading.note(
+                f"Ignored the column{'s' * (len(names) > 1)} {', '.join(names[:12])}, and took "
+                "all rows to be of one state."
+            )
         codes: list[defaultdict[str, int]] = [defaultdict(count().__next__) for _ in indices]
         found: list[list[Array]] = [[] for _ in indices]
         numbers = []
@@ -144,7 +146,10 @@ class Table:
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             places, start = np.arange(start, start + len(chunk)), start + len(chunk)
             if not self._is_regular(chunk, indices[0]):
-                kept = [self._is_data(row, int(places[k]), reading) for k, row in enumerate(chunk)]
+                kept = [
+                    self._is_data(row, number, max(indices), reading)
+                    for row, number in zip(chunk, places.tolist(), strict=True)
+                ]
                 padding = [""] * len(self.header)
                 chunk = [row + padding for row, keep in zip(chunk, kept, strict=True) if keep]
                 places = places[kept]
@@ -174,9 +179,9 @@ class Table:
         marked = "\n#" in "\n" + "\n".join(seen)
         return not marked and seen.isdisjoint({"", self.header[leading].lower(), *_TOTALS})
 
-    def _is_data(self, row: list[str], number: int, reading: Reading) -> bool:
-        row = _trimmed(row)
-        if not row or row[0].startswith("#") or row == self.header:
+    def _is_data(self, cells: list[str], number: int, last_used: int, reading: Reading) -> bool:
+        row = _trimmed(cells)
+        if _is_rule(row) or row[0].startswith("#") or row == self.header:
             return False
         if _is_remark(row):
             reading.note(f"Skipped a row that is no data: {shown(next(filter(None, row)))}.")
@@ -186,6 +191,12 @@ class Table:
                 self.grid.place(number),
                 f"it has {len(row)} cells, but the table has {len(self.header)} columns. If a "
                 "number or an outcome holds a comma, put it in quotes.",
+            )
+        if self.grid.delimiter and len(cells) <= last_used:
+            raise error_at(
+                self.grid.place(number),
+                f"it has {counted(len(cells), 'cell')}, but the table has {len(self.header)} "
+                "columns. Is the file cut short? Write 0 where there were no counts.",
             )
         return True
 
@@ -201,7 +212,9 @@ class Table:
             if len(above) < 2 or (len(above) < len(row) and not _has_numbers(above)):
                 return index, False
             keys = [key for cell in above if (key := header_key(cell))]
-            wide = len(keys) == len(set(keys)) and (len(keys) > 2 or keys == ["0", "1"])
+            wide = len(keys) == len(set(keys)) and (
+                len(keys) > 2 or keys == ["0", "1"] or not above[0]
+            )
             if not _has_numbers(above) or (wide and len(above) >= len(row)):
                 return index, True
             if len(above) == len(row) and above[0][:1] != "#":
@@ -218,6 +231,11 @@ def _trimmed(row: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _is_rule(row: list[str]) -> bool:
+    """An empty row, or the line under the header of a printed table."""
+    return not any(cell.strip("-=:") for cell in row)
 
 
 def _has_numbers(row: list[str]) -> bool:
