@@ -67,8 +67,8 @@ async def running_master(settings: MasterSettings) -> AsyncIterator[Address]:
         )
         bound = transport.bind(server, settings.listen, settings.credentials, mutual=False)
         stack.enter_context(metrics.exposed(registry, settings.metrics))
-        await pool.connect(settings.workers)
         await manager.recover()
+        await pool.connect(settings.workers)
 
         # Nothing is served before this point, so health never says SERVING too early.
         for name in ("", *names):

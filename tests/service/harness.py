@@ -153,6 +153,10 @@ class Cluster(ExitStack):
         addresses = {worker.address for worker in workers}
         wait_until(lambda: addresses == self.alive().keys())
 
+    def wait_until_idle(self):
+        """Wait until the workers hold nothing of any job."""
+        wait_until(lambda: not any(w.shards or w.cached_bytes for w in self.alive().values()))
+
     def assert_nothing_leaks(self):
         """Once every job has ended, only inputs and results remain."""
 
@@ -164,7 +168,7 @@ class Cluster(ExitStack):
             job.id for job in self.client.jobs()
         }
         assert not list(self.scratch.iterdir())
-        wait_until(lambda: not any(w.shards or w.cached_bytes for w in self.alive().values()))
+        self.wait_until_idle()
         for daemon in self.daemons:
             if daemon.process.poll() is None:
                 assert not psutil.Process(daemon.process.pid).children()

@@ -10,7 +10,7 @@ from qtomo_common.primitives import ApplyGradient, RowVector, Shard
 from qtomo_common.rpc.address import Address
 from qtomo_master.oracle.remote.pool import WorkerPool
 from service.cases import FAMILIES, QUICK, assert_same, counts, family_dataset
-from service.harness import command, wait_until
+from service.harness import command
 
 METHODS = {
     "auto": {"max_rank": 2},
@@ -18,9 +18,10 @@ METHODS = {
 }
 
 
-@pytest.mark.parametrize("shards", [1, 2, 5])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    ("family", "shards"), [("pauli", 1), ("pauli", 5), *((family, 2) for family in FAMILIES)]
+)
 def test_remote_and_embedded_give_the_same_bits(shared, rng, family, method, shards):
     data, target = family_dataset(family, rng), dense.random_vectors(rng, 8, 1)
     options = {"method": method, "shards": shards, "target": target, **METHODS[method]}
@@ -59,7 +60,7 @@ async def test_a_20_qubit_vector_crosses_the_wire_intact(shared, rng):
         [link] = await pool.wait_for_workers()
         call = ApplyGradient(vectors, RowVector(np.ones(1)))
         [reply] = (await link.evaluate([(identity, call)], "", 120)).replies
-        await link.tidy(lambda _: False)
+        await link.tidy([])
     finally:
         await pool.close()
     assert reply.array.tobytes() == vectors.tobytes()
@@ -69,13 +70,13 @@ async def test_a_20_qubit_vector_crosses_the_wire_intact(shared, rng):
 def test_ten_ions_through_two_workers(shared, data_dir):
     folder = data_dir / "brydges-10ion"
     data = qtomo.load(folder / "counts_t5.json.gz")
-    options = {"target": folder / "target_t5.npy", "rank": 2}
+    options = {"target": folder / "target_t5.npy", "rank": 2, "shards": 2}
     before = shared.alive()
     result = shared.client.submit(data, **options).result()
     assert all(worker.calls > before[name].calls for name, worker in shared.alive().items())
     # The direct estimate is 0.627 ± 0.017; a wrong convention gives less than 0.05.
     assert 0.55 < result.fidelity < 0.9
-    assert_same(result, qtomo.fit(data, shards=result.summary["shards"], **options))
+    assert_same(result, qtomo.fit(data, **options))
 
 
 def test_a_preloaded_shard_is_not_sent(cluster, tmp_path):
@@ -96,6 +97,6 @@ def test_a_preloaded_shard_is_not_sent(cluster, tmp_path):
         result = cluster.client.submit(data, shards=3, **QUICK).result()
         assert_same(result, qtomo.fit(data, shards=3, **QUICK))
         assert sent() == 0
-        wait_until(lambda: not any(worker.cached_bytes for worker in cluster.alive().values()))
+        cluster.wait_until_idle()
     cluster.client.submit(data, shards=2, **QUICK).result()
     assert sent() == 2

@@ -58,10 +58,14 @@ class Cache:
             for digest in digests:
                 self._drop(digest)
 
-    def shards(self) -> list[str]:
+    def pinned(self) -> list[str]:
         with self._lock:
-            loaded = [d for d, (e, _) in self._entries.items() if isinstance(e, PreparedShard)]
-            return [*self._pinned, *loaded]
+            return list(self._pinned)
+
+    def digests(self) -> list[str]:
+        """Return what may be dropped, the most recently used last."""
+        with self._lock:
+            return list(self._entries)
 
     def _drop(self, digest: str) -> None:
         if digest in self._entries:

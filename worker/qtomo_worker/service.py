@@ -36,7 +36,7 @@ from qtomo_worker.engine import PreparedShard
 
 log = logging.getLogger("qtomo.worker")
 
-_MAX_LISTED_SHARDS = 10_000
+_MAX_LISTED = 10_000
 _WORKING_COPIES = 4
 """Of a call's vectors, for each part: the kernel's layout, its scratch, its sum and the reply."""
 
@@ -124,8 +124,7 @@ class WorkerService:
         ]
 
     def _execute(self, context: grpc.ServicerContext, work: tuple[PreparedShard, Call]) -> Reply:
-        if not context.is_active():
-            raise UnavailableError("The call was cancelled.")
+        _require_caller(context)
         shard, call = work
         began = time.perf_counter()
         reply = shard.execute(call)
@@ -142,7 +141,9 @@ class WorkerService:
                 raise InputError("LoadShard takes one bundle, and more followed it.")
             measurement = measurement_from_arrays(arrays)
             digest = content_hash(arrays)
-            self._cache.put(digest, self.prepare(measurement))
+            shard = self.prepare(measurement)
+            _require_caller(context)
+            self._cache.put(digest, shard)
             self._loads.inc()
             log.info("Received shard %s, of %d rows.", digest[:12], measurement.rows, extra=about)
             return pb.LoadShardReply(digest=digest).SerializeToString()
@@ -159,7 +160,8 @@ class WorkerService:
                 instance=self._instance,
                 version=__version__,
                 threads=self._threads,
-                shards=self._cache.shards()[:_MAX_LISTED_SHARDS],
+                preloaded=self._cache.pinned(),
+                cached=self._cache.digests()[-_MAX_LISTED:],
                 cached_bytes=self._cache.nbytes,
             ).SerializeToString()
 
@@ -193,3 +195,9 @@ class WorkerService:
                 log.warning("Refused a call: %s", details, extra=about)
             context.set_trailing_metadata(metadata)
             context.abort(code, details)
+
+
+def _require_caller(context: grpc.ServicerContext) -> None:
+    """Cancelling a call does not stop the thread that serves it."""
+    if not context.is_active():
+        raise UnavailableError("The call was cancelled.")

@@ -237,7 +237,8 @@ class WorkerDescription(_message.Message):
     INSTANCE_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
     THREADS_FIELD_NUMBER: _builtins.int
-    SHARDS_FIELD_NUMBER: _builtins.int
+    PRELOADED_FIELD_NUMBER: _builtins.int
+    CACHED_FIELD_NUMBER: _builtins.int
     CACHED_BYTES_FIELD_NUMBER: _builtins.int
     instance: _builtins.str
     """Changes whenever the worker starts."""
@@ -245,8 +246,12 @@ class WorkerDescription(_message.Message):
     threads: _builtins.int
     cached_bytes: _builtins.int
     @_builtins.property
-    def shards(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The digests of the shards held."""
+    def preloaded(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The digests of the shards loaded from files, which it always holds."""
+
+    @_builtins.property
+    def cached(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The digests of the shards and row vectors in its cache: the 10,000 used last."""
 
     def __init__(
         self,
@@ -254,12 +259,13 @@ class WorkerDescription(_message.Message):
         instance: _builtins.str = ...,
         version: _builtins.str = ...,
         threads: _builtins.int = ...,
-        shards: _abc.Iterable[_builtins.str] | None = ...,
+        preloaded: _abc.Iterable[_builtins.str] | None = ...,
+        cached: _abc.Iterable[_builtins.str] | None = ...,
         cached_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cached_bytes", b"cached_bytes", "instance", b"instance", "shards", b"shards", "threads", b"threads", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cached", b"cached", "cached_bytes", b"cached_bytes", "instance", b"instance", "preloaded", b"preloaded", "threads", b"threads", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

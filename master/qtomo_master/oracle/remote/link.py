@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -69,6 +69,8 @@ class Link(Worker):
         self._channel = open_async_channel(address, credentials, "worker")
         self._retired: list[grpc.aio.Channel] = []
         self._used: set[str] = set()
+        self._inherited: set[str] = set()
+        """What an earlier master left. A resumed job may want it."""
         # Opening a stream costs more than a small call, so streams are used again.
         self._idle: defaultdict[str, list[_Stream]] = defaultdict(list)
         self._streams: set[_Stream] = set()
@@ -88,25 +90,29 @@ class Link(Worker):
         restarted = description.instance != self.description.instance
         self.description, self.threads = description, max(1, description.threads)
         if restarted or not self.alive:
-            self.holds, self.pace = set(description.shards), 1.0
+            self.holds, self.pace = _held(description), 1.0
+            self._inherited = set(description.cached)
             self.alive, self.problem = True, ""
             self._on_change(self)
 
-    async def tidy(self, wanted: Callable[[str], bool]) -> None:
-        """Free what no job can ask for again."""
+    async def tidy(self, in_use: Collection[Container[str]]) -> None:
+        """Free what no job can ask for again. `in_use` has the digests of each running job."""
         if not self.placed:
             for streams in self._idle.values():
                 while streams:
                     self._discard(streams.pop())
-        if not (stale := [digest for digest in self._used if not wanted(digest)]):
+        if not in_use:
+            self._used |= self._inherited
+            self._inherited = set()
+        self._used.difference_update(self.description.preloaded)
+        if not (stale := [d for d in self._used if not any(d in job for job in in_use)]):
             return
         self._used.difference_update(stale)
         self.holds.difference_update(stale)
         with self._translated():
             request = pb.ReleaseRequest(digests=stale)
             await WorkerStub(self._channel).Release(request, timeout=self._timeout)
-        # Shards from files are still there.
-        self.holds.update((await self._describe()).shards)
+        await self.probe()
 
     async def evaluate(self, batch: Batch, job: str, deadline: float) -> Answer:
         """Run calls that share a request, first sending whatever the worker lacks."""
@@ -117,7 +123,7 @@ class Link(Worker):
                     try:
                         return await self._attempt(batch, job)
                     except NotFoundError:
-                        self.holds = set((await self._describe()).shards)
+                        self.holds = _held(await self._describe())
         except TimeoutError as error:
             self._lose(channel, f"A call took longer than {deadline:.0f} s.")
             raise UnavailableError(self.problem) from error
@@ -212,6 +218,10 @@ class Link(Worker):
         if isinstance(error, UnavailableError):
             self._lose(channel, str(error))
         raise error
+
+
+def _held(description: pb.WorkerDescription) -> set[str]:
+    return {*description.preloaded, *description.cached}
 
 
 class _Stream:

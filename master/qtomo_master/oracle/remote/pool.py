@@ -79,7 +79,7 @@ class WorkerPool:
             tried.set()
             if link.alive:
                 with suppress(QtomoError):
-                    await link.tidy(self._wanted)
+                    await link.tidy(self.in_use.values())
             await asyncio.sleep(_PROBE_SECONDS if link.alive else _RETRY_SECONDS)
         del self.links[link.address], self._registered[link.address]
         log.info("Forgot the worker at %s.", link.address)
@@ -88,9 +88,6 @@ class WorkerPool:
     def _forgotten(self, address: Address) -> bool:
         now = time.monotonic()
         return now - self._registered.get(address, now) > _FORGET_SECONDS
-
-    def _wanted(self, digest: str) -> bool:
-        return any(digest in digests for digests in self.in_use.values())
 
     def _changed(self, link: Link) -> None:
         if link.alive:
