@@ -1,5 +1,6 @@
 """Submissions and results on the wire."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,11 @@ GO_AHEAD = ("qtomo-upload", "go-ahead")
 """The initial metadata with which Submit accepts its first message."""
 
 
+def options_json(options: Options) -> str:
+    """Leave the defaults out: another release may have other defaults, or fewer options."""
+    return json.dumps(options.changed())
+
+
 def submission(
     dataset: Dataset, options: Options, target: State | None, request_id: str
 ) -> tuple[SubmitRequest, Arrays]:
@@ -24,7 +30,7 @@ def submission(
     if target is not None:
         arrays |= nested("target", target.to_arrays())
     header = SubmitRequest(
-        arrays=codec.specs(arrays), options_json=options.to_json(), request_id=request_id
+        arrays=codec.specs(arrays), options_json=options_json(options), request_id=request_id
     )
     return header, arrays
 

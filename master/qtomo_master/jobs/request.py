@@ -22,6 +22,7 @@ from qtomo_common.errors import InputError, LimitError
 from qtomo_common.measurements.base import checked_qubits
 from qtomo_common.options import Options
 from qtomo_common.product_counts import product_dataset
+from qtomo_common.rpc.jobs import options_json
 from qtomo_common.state import State
 from qtomo_master.jobs.limits import MAX_SHARDS, Limits
 from qtomo_master.needs import check_request, memory_needed
@@ -79,7 +80,7 @@ def submitted_arrays(header: SubmitRequest, arrays: Arrays) -> Arrays:
         raise InputError('Send the counts either as `settings` or as the "dataset/" arrays.')
     if header.settings:
         arrays = arrays | nested("dataset", _pauli_dataset(header.settings).to_arrays())
-    options = text_to_array(Options.from_json(header.options_json).to_json())
+    options = text_to_array(options_json(Options.from_json(header.options_json)))
     return arrays | {"request_format": np.array(REQUEST_FORMAT), "options": options}
 
 
