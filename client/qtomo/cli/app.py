@@ -1,38 +1,38 @@
 """The list of commands. Each imports what is heavy only when it runs."""
 
+from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
 
-from qtomo.cli import certs, daemons, fit, inspect, jobs, plan, report, shard, simulate
 from qtomo.cli.groups import expand_groups
 from qtomo_common import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
 _PANELS = {
-    "Tomography": (fit.fit, inspect.inspect, report.report, simulate.simulate, plan.plan),
+    "Tomography": "fit:fit inspect:inspect report:report simulate:simulate plan:plan",
     "Jobs on a master": (
-        jobs.submit,
-        jobs.status,
-        jobs.watch,
-        jobs.result,
-        jobs.cancel,
-        jobs.delete,
-        jobs.jobs,
+        "jobs:submit jobs:status jobs:watch jobs:result jobs:cancel jobs:delete jobs:jobs"
     ),
     "Running a cluster": (
-        daemons.master,
-        daemons.worker,
-        jobs.workers,
-        daemons.health,
-        certs.certs,
-        shard.shard,
+        "daemons:master daemons:worker jobs:workers daemons:health certs:certs shard:shard"
     ),
 }
-for _panel, _commands in _PANELS.items():
-    for _command in _commands:
-        app.command(rich_help_panel=_panel)(expand_groups(_command))
+_COMMANDS = {
+    place.partition(":")[2]: (panel, f"qtomo.cli.{place}")
+    for panel, places in _PANELS.items()
+    for place in places.split()
+}
+
+
+def build_app(wanted: Sequence[str] = ()) -> typer.Typer:
+    """Typer takes long over each option, so a command that is named is the only one built."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [name for name in wanted if name in _COMMANDS] or _COMMANDS:
+        panel, place = _COMMANDS[name]
+        app.command(rich_help_panel=panel)(expand_groups(resolve_name(place)))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,7 +41,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     _version: Annotated[
         bool,

@@ -5,11 +5,11 @@ Zelterman's statistic. Like Pearson's it has variance 2(K − 1) for K outcomes.
 that holds however small the expected counts μ are. Fitting lowers it by one for each parameter.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc
 
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
@@ -69,7 +69,7 @@ class Residuals:
         return {
             "statistic": float(max(0.0, freedom + excess)),
             "degrees_of_freedom": float(freedom),
-            "p_value": float(gammaincc(shape, max(0.0, shape + excess / scale))),
+            "p_value": _gamma_tail(shape, max(0.0, shape + excess / scale)),
         }
 
     def worst_settings(self) -> list[dict[str, Any]]:
@@ -92,3 +92,13 @@ class Residuals:
             "measured": self.dataset.counts[rows].tolist(),
             "predicted": [float(f"{count:.5g}") for count in self.expected[rows]],
         }
+
+
+def _gamma_tail(shape: float, value: float) -> float:
+    """Wilson and Hilferty's cube root nearly always serves, and SciPy is slow to import."""
+    if shape < 0.4:
+        from scipy.special import gammaincc
+
+        return float(gammaincc(shape, value))
+    spread = 1 / (9 * shape)
+    return math.erfc(((value / shape) ** (1 / 3) - 1 + spread) / (2 * spread) ** 0.5) / 2

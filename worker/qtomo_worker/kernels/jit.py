@@ -1,11 +1,15 @@
 """How kernels are compiled, and the modes they share."""
 
+import hashlib
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -16,6 +20,21 @@ RESPOND, APPLY, LOSS, SWEEP = range(4)
 
 _CACHE_LINE = 64
 _thread = threading.local()
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba watches only a function's own file, and would miss an upgrade of its callees."""
+        return super()._index_key(signature, codegen), _SOURCES
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Skip loading the whole compiler, which takes longer than a small fit."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
 
 
 def kernel(function: F) -> F:
@@ -23,11 +42,10 @@ def kernel(function: F) -> F:
 
     Without a writable cache the function is compiled anew in each process.
     """
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy", _nrt=False)(function)
+    with suppress(RuntimeError):
+        compiled._cache = _KernelCache(function)
+    return cast(F, compiled)
 
 
 def scratch(length: int, dtype: np.dtype[Any]) -> Array:
