@@ -17,7 +17,8 @@ def shown(value: object) -> str:
         return f'"{printable(value[:_LONGEST])}{"..." * (len(value) > _LONGEST)}"'
     if isinstance(value, int) and value.bit_length() > 256:
         return "a huge number"
-    return printable(reprlib.repr(value))
+    text = reprlib.repr(value)
+    return printable(text[: 2 * _LONGEST]) + "..." * (len(text) > 2 * _LONGEST)
 
 
 def counted(number: int, noun: str) -> str:

@@ -115,6 +115,8 @@ def _with_kwiat_conf(opened: list[tuple[Reading, list[Any]]]) -> list[tuple[Read
 
 def _interpreted(content: Any) -> Any:
     """Find the header of a grid, or of a list of records that hold no further objects."""
+    if _is_flat(content) and {"basis", "outcome"} <= content.keys():
+        content = [content]  # JSON Lines that happen to be one line long.
     records = isinstance(content, list) and content and all(map(_is_flat, content))
     if records and (first_entry(content)[0] is None or "counts" in content[0]):
         content = record_grid(content)

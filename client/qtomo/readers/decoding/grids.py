@@ -50,7 +50,8 @@ def text_grid(text: str) -> Grid:
             except csv.Error as error:
                 raise error_at(
                     f"line {reader.line_num}",
-                    f"this is not a valid table ({error}). Check its quotation marks.",
+                    "this is neither JSON nor a valid table: a quotation mark is out of place, or "
+                    "a cell is too long. Correct the line.",
                 ) from error
 
     return Grid(rows, delimiter)

@@ -8,6 +8,7 @@ import numpy as np
 from qtomo.readers.calibration import attach_calibration
 from qtomo.readers.families import support_of
 from qtomo.readers.formats.settings import check_format
+from qtomo.readers.messages import shown
 from qtomo.readers.parts.effects import Effects
 from qtomo.readers.parts.finished import Finished
 from qtomo.readers.parts.repair import positive_effects
@@ -22,7 +23,7 @@ from qtomo.readers.values import (
 )
 from qtomo_common import paulis
 from qtomo_common.arrays import Array, checked, checked_indices
-from qtomo_common.dataset import Dataset
+from qtomo_common.dataset import MAX_COUNT, Dataset
 from qtomo_common.errors import InputError
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
 from qtomo_common.product_counts import product_dataset
@@ -40,6 +41,9 @@ def read(content: Mapping[str, Any], reading: Reading) -> None:
     if "dataset_format" in content:
         if not all(isinstance(array, np.ndarray) for array in content.values()):
             raise InputError('"dataset_format" belongs in an .npz file. Pass that file itself.')
+        for name, array in content.items():
+            if array.dtype.kind in "fc" and (abs(array) > MAX_COUNT).any():
+                raise InputError(f"{shown(name)} has an entry beyond {MAX_COUNT:g}. Save it again.")
         reading.parts = [Finished(Dataset.from_arrays(content))]
         return
     check_format(content)

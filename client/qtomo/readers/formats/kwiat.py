@@ -134,7 +134,7 @@ def _vector(conf: Mapping[str, Any], name: str, size: int, default: float) -> Ar
     if value is None or (isinstance(value, int | float) and value in (0, -1)):
         return np.full(size, default, float)
     values = complex_array(name, [value] if isinstance(value, int | float) else value, 1).real
-    if size == 1 or len(values) == 1:
+    if size == 1 or (values == values[0]).all():
         values = np.full(size, values[0])
     return require_counts(checked(name, values, np.float64, (size,)), lambda _: name, name)
 

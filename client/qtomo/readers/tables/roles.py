@@ -75,7 +75,7 @@ def layout_of(header: Sequence[str], columns: Sequence[Sequence[str]], named: bo
     labelled = [k for k, cells in enumerate(columns) if 2 * sum(map(is_label, cells)) > len(cells)]
     declared = [k for k, role in enumerate(roles) if role is Role.LABEL and columns[k]]
     settings = [k for k, name in enumerate(header) if is_label(name) and k not in labelled]
-    if len(settings) < 2:
+    if len(settings) < 2 and (labelled or declared or Role.OUTCOME not in roles):
         settings = []
     labels = [k for k in labelled if k in declared] or labelled or declared * (not settings)
     layout: Layout = defaultdict(list)

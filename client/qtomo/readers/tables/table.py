@@ -245,9 +245,10 @@ def _has_numbers(row: list[str]) -> bool:
 def _is_header(row: list[str]) -> bool:
     roles = [named_role(cell) for cell in row if cell]
     known = sum(role not in (Role.UNKNOWN, Role.KEY, Role.IGNORED) for role in roles)
+    labels = sum(map(is_label, row))
     if roles.count(Role.KEY) > 1:
-        return known > 0 and not any(map(is_label, row))
-    return not _has_numbers(row) and (known > 1 or sum(map(is_label, row)) > 1)
+        return known > 0 and not labels
+    return not _has_numbers(row) and (known > 1 or labels + (Role.OUTCOME in roles) > 1)
 
 
 def _looks_like_data(row: list[str]) -> bool:

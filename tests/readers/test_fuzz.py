@@ -1,0 +1,148 @@
+"""Damaged files: each is read, or refused with an input error that names it.
+
+QTOMO_FUZZ_ROUNDS=5000 runs for longer.
+"""
+
+import copy
+import io
+import json
+import os
+import random
+import re
+
+import numpy as np
+import pytest
+
+import dense
+import qtomo
+from readers.support import document, measured, pairs, pure_state
+from readers.writers import WRITERS, as_arrays, as_json, as_table
+
+ROUNDS = int(os.environ.get("QTOMO_FUZZ_ROUNDS", "60"))
+COUNTS = measured(pure_state(2), 4, ["XY", "ZZ", "YX"])
+EFFECTS = np.array([dense.pauli_effect("XY", bits) for bits in dense.all_labels(2, "01")])
+PREPARED = [
+    {"prepared": "00", "counts": {"00": 9, "01": 1}},
+    {"prepared": "11", "counts": {"11": 9}},
+]
+FAMILIES = [
+    {"povms": ["sic", "mine"], "counts": {"30": 4, "11": 2}},
+    {"effects": pairs(EFFECTS), "counts": [1, 2, 3, 4]},
+    {"effects": [[[1, 0], [0, 0]], [[0, 0], [0, 1]]], "support": [1], "counts": [1, 2]},
+    {"sparse": [[[k, k, 1, 0]] for k in range(4)], "counts": [1, 2, 3, 0], "shots": 6},
+    {"observable": "XI", "expectation": 0.5, "shots": 8, "calibration": 0.9},
+]
+POISSON = [
+    {"projector": "HD", "counts": 4, "time": 2, "accidentals": 0.5},
+    {"projector": [[1, 0], [1, "1j"]], "counts": 0},
+    {"effects": pairs(EFFECTS[:2]), "counts": [1, 2], "exposure": [1, 2]},
+]
+MITIGATED = [
+    {"counts": counts, "metadata": {"composite_index": [k], "composite_metadata": [inner]}}
+    for k, inner, counts in [
+        (0, {"state_label": "00"}, {"00": 9}),
+        (0, {"state_label": "11"}, {"11": 9, "01": 1}),
+        (1, {"m_idx": [0, 2], "clbits": [0, 1]}, {"0x1": 3}),
+    ]
+]
+SEEDS = {name: write(COUNTS) for name, write in WRITERS.items()} | {
+    "calibrated": as_json(document(COUNTS, calibration=PREPARED, qubits=2, format=1)),
+    "readout": as_json(COUNTS | {"readout": [[[0.9, 0.2], [0.1, 0.8]]] * 2, "shots": 4}),
+    "families": as_json(
+        {"qubits": 2, "povms": {"mine": pairs([np.eye(2) / 2] * 2)}, "settings": FAMILIES}
+    ),
+    "poisson": as_json({"settings": POISSON}),
+    "mitigated": as_json(MITIGATED),
+    "effects": as_arrays(effects=EFFECTS, counts=[1, 2, 3, 4], setting=[0] * 4, exposure=[1] * 4),
+    "dataset": as_arrays(**qtomo.load({"HH": 5, "DR": 1}).to_arrays()),
+    "expectations-json": as_json({"XZ": [0.5, 10], "ZI": {"value": -0.25, "shots": 8}}),
+    "expectations-csv": b"pauli;expectation;shots;calibration\nX0 Z1;0,5;10;0,9\nZ0;-1;8;1\n",
+    "timed-csv": b"projector,counts,time,accidentals\nHH,50,1.5,2\nDR,0,2,0\nVD,7,1,1\n",
+    "matrix-csv": as_table([("", "H", "D"), ("V", 4, 5), ("R", 6, 7)]),
+    "kwiat-conf": WRITERS["kwiat-two-detectors"](COUNTS)
+    + b"\nconf['Window'] = [1,1,1,2]\nintensity = [1,2,1]\nconf['Efficiency'] = [1,0.9,1,1]\n"
+    + f"conf['Crosstalk'] = {(0.8 * np.eye(4) + 0.05).tolist()}".encode(),
+}
+WORDS = [
+    *"""0 1 -1 2 00 01 11 0.5 1,5 1.000 1e999 1e-320 1e308 nan inf 0x5 0b1 1j X I II XYZ HV X0 Z99
+    + - , ; " ' [ ] { } ( ) : = # % null true total basis count shots outcome é ² ٣""".split(),
+    *("", " ", "\n", "\t", "\r", "\0", "9" * 30, "9" * 5000),
+]
+VALUES = [
+    *WORDS[:24],
+    *(None, True, 0, 1, -1, 2, 0.5, 63, 10**6, 10**30, 10**400, 1e308, 1e-320, float("nan")),
+    *("", "\ud800", "²", [], {}, [[]], [0], [1, 2], [None], ["0"], [[1, 0], [0]], [{}], {"0": 1}),
+]
+OPTIONS = [{"subset": [1]}, {"subset": [1, 0]}, {"bits": [1, 0]}, {"shots": 10}, {}, {}, {}]
+
+
+def damaged_bytes(raw, rng):
+    start = rng.randrange(len(raw))
+    stop = start + rng.choice([1, 1, 8, len(raw)])
+    return raw[:start] + rng.choice([b"", rng.randbytes(1), 2 * raw[start:stop]]) + raw[stop:]
+
+
+def damaged_words(raw, rng):
+    words = re.findall(r"[\w.]+|\W", raw.decode())
+    for _ in range(rng.randint(1, 3)):
+        word, place = rng.choice(WORDS), rng.randrange(len(words))
+        if rng.random() < 0.3:
+            words = [word if old == words[place] else old for old in words]
+        words[place] = word
+    return "".join(words).encode()
+
+
+def damaged_values(raw, rng):
+    def damaged(value):
+        if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
+            return copy.deepcopy(rng.choice(VALUES))
+        key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        if rng.random() < 0.15:
+            del value[key]
+        else:
+            value[key] = damaged(value[key])
+        return value
+
+    return as_json(damaged(json.loads(raw)))
+
+
+def damaged_arrays(raw, rng):
+    with np.load(io.BytesIO(raw)) as archive:
+        arrays = dict(archive)
+    array = arrays.pop(name := rng.choice(list(arrays)))
+    rows = np.atleast_1d(array)
+    changes = [rows[:0], rows[1:], rows[0], rows[None], rows.T, array > 0, array.astype(str)]
+    changes += [array * np.array(factor) for factor in (0, -1, 0.5, 1j, 2**61, 1e300, np.nan)]
+    return as_arrays(**arrays, **rng.choice([{}, *({name: change} for change in changes)]))
+
+
+def damages(name, raw):
+    if raw.startswith(b"PK"):
+        return [damaged_bytes] if "xlsx" in name else [damaged_bytes, *[damaged_arrays] * 3]
+    if "gzip" in name:
+        return [damaged_bytes]
+    try:
+        json.loads(raw)
+    except ValueError:
+        return [damaged_bytes, damaged_words, damaged_words]
+    return [damaged_bytes, damaged_words, damaged_values, damaged_values]
+
+
+@pytest.mark.parametrize("name", SEEDS)
+def test_the_only_failure_is_an_input_error_that_names_the_file(file, name):
+    rng, raw = random.Random(name), SEEDS[name]
+    assert qtomo.load(file(raw), bit_order="as-written").qubits == 2
+    messages = []
+    for _ in range(ROUNDS):
+        with np.errstate(all="ignore"):
+            path = file(rng.choice(damages(name, raw))(raw, rng))
+        options = rng.choice(OPTIONS) | {"bit_order": rng.choice(["as-written", "reversed"])}
+        try:
+            dataset = qtomo.load(path, **options)
+        except qtomo.InputError as error:
+            messages.append(str(error))
+        else:
+            assert 0 < dataset.shots < np.inf
+    assert messages
+    assert [text for text in messages if not text.startswith(str(path))] == []
+    assert [text for text in messages if len(text) > 800 or not text.isprintable()] == []
