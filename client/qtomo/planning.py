@@ -18,6 +18,9 @@ MAX_RANK = 256
 _SETTINGS_PER_ATOM = 16
 _SPECTRA, _OUTCOMES = 101, 400
 _LEAST_SHOTS = 10
+_PURE_OVERHEAD, _MIXED_OVERHEAD = 1.1, 1.4
+"""Measured: what a finite list of Pauli settings costs beside Haar-random ones."""
+_DETECTED_BELOW = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Plan:
 
 
 def plan(qubits: int, rank: int = 1, fidelity: float = 0.99, seed: int = 0) -> Plan:
-    """Plan for the fit to reach this fidelity with the true state, for a typical state of its rank."""
+    """Plan for the fit to reach this fidelity with a typical true state of this rank."""
     require_whole("qubits", qubits, 1, MAX_QUBITS)
     require_whole("rank", rank, 1, min(MAX_RANK, 1 << qubits))
     require_whole("seed", seed, 0, 2**63)
@@ -65,16 +68,19 @@ def _shots_needed(qubits: int, rank: int, infidelity: float) -> float:
     """Invert the Fisher information of a Haar-random mixture, for the median over its weights.
 
     A shot carries a share κ_r = E[w_r |a_r|² / p] of its information to atom r, so that the atom's
-    D − R free amplitudes cost an infidelity of (D − R) / (n κ_r), and never more than w_r.
+    D − R free amplitudes cost an infidelity of (D − R) / (n κ_r). An atom that is too faint to
+    be detected costs 2 w_r: its weight is both missing and misplaced in the floor.
     """
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(rank), _SPECTRA)
     responses = weights[:, None] * rng.exponential(size=(_OUTCOMES, rank))
     shares = (responses / responses.sum(axis=2, keepdims=True)).mean(axis=1)
-    amplitudes = (1 << qubits) - (rank + 1) / 2
+    overhead = _PURE_OVERHEAD if rank == 1 else _MIXED_OVERHEAD
+    amplitudes = overhead * ((1 << qubits) - (rank + 1) / 2)
     low, high = 1.0, 1e40
     while high > 1.001 * low:
         shots = (low * high) ** 0.5
-        lost = np.minimum(weights, amplitudes / (shots * shares)).sum(axis=1)
+        noise = amplitudes / (shots * shares)
+        lost = np.where(noise < _DETECTED_BELOW * weights, noise, 2 * weights).sum(axis=1)
         low, high = (shots, high) if np.median(lost) > infidelity else (low, shots)
     return high

@@ -49,4 +49,5 @@ def fit(
             result = client.fit(dataset, target=state, progress=on_progress, **keywords)
     else:
         result = api.fit(dataset, target=state, threads=threads, **keywords)
+    result.summary["inputs"] = {"target": target, **reading.keywords()}
     deliver(result, output, as_json, report)

@@ -53,9 +53,7 @@ def _fit_given_rank(run: Run, likelihood: Likelihood, rank: int) -> Descent:
         factor = fit_with_floor(run, "finding the basin", likelihood, rank).point.factor
         factor = factor / np.linalg.norm(factor)
     tolerance = _EXACT_TOLERANCE if dimension <= _EXACT_UP_TO_DIMENSION else _FINAL_TOLERANCE
-    return descend(
-        run, f"fitting rank {rank}", likelihood, Factored(factor, 0.0), tolerance
-    )
+    return descend(run, f"fitting rank {rank}", likelihood, Factored(factor, 0.0), tolerance)
 
 
 def _pruned(point: Factored, likelihood: Likelihood) -> State:

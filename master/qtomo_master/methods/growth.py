@@ -19,6 +19,8 @@ def grown(likelihood: Likelihood, point: Factored, rank: int, rng: np.random.Gen
     the likelihood while the atoms find their basin.
     """
     new = rank - point.rank
-    ritz = likelihood.ascent_directions(likelihood.probabilities(point), new, _LANCZOS_STEPS + 2 * new, rng)
+    ritz = likelihood.ascent_directions(
+        likelihood.probabilities(point), new, _LANCZOS_STEPS + 2 * new, rng
+    )
     weight = max(point.floor / 2, _LEAST_NEW_WEIGHT * point.trace())
     return Factored(np.hstack([point.factor, ritz.vectors * (weight / new) ** 0.5]), weight)

@@ -11,7 +11,7 @@ from qtomo_master.run import Run, Stop
 
 HISTORY_BYTES = 256 << 20
 MIN_PAIRS, MAX_PAIRS = 3, 8
-_MAX_STEPS = 5000
+MAX_STEPS = 5000
 _ARMIJO = 1e-4
 _BACKTRACKS = 12
 _DAMPING = 0.05
@@ -47,7 +47,7 @@ def descend(
     likelihood: Likelihood,
     start: Factored | Callable[[], Factored],
     tolerance: float,
-    max_steps: int = _MAX_STEPS,
+    max_steps: int = MAX_STEPS,
 ) -> Descent:
     """Minimise from `start`; a floor that starts at zero stays there.
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
 import numpy as np
 
 from qtomo_master.methods.growth import grown, maximally_mixed
-from qtomo_master.methods.lbfgs import descend
+from qtomo_master.methods.lbfgs import MAX_STEPS, descend
 from qtomo_master.methods.likelihood import Factored, Likelihood, thinned
 from qtomo_master.run import Run
 
@@ -68,14 +69,16 @@ def select(run: Run, likelihood: Likelihood, max_rank: int) -> Selection:
     scores, misses = [{"rank": 0, "score": best.score / held_out_shots}], 0
     # With the floor, rank D − 1 already holds every state.
     top = min(max_rank, likelihood.dimension - 1)
-    while latest.rank < top and misses < (2 if small else 1):
+    # An atom that is pure noise loses about this many nats, or more. A nearer miss may be chance.
+    clear_miss = max(8, likelihood.dimension / 2) if small else -np.inf
+    while latest.rank < top and misses < 2:
         rank = min(top, latest.rank + max(1, latest.rank // 4))
         latest = _grow(run, folds, latest, rank, give_up_above=None if small else best.score)
         scores.append({"rank": rank, "score": latest.score / held_out_shots})
         if latest.score < best.score - _WORTH_AN_ATOM:
             best, misses = latest, 0
         else:
-            misses += 1
+            misses += 2 if latest.score - best.score > clear_miss else 1
         if run.exhausted():
             break
     capped = best.rank == top < likelihood.dimension - 1
@@ -99,9 +102,11 @@ def _scored(folds: list[Fold], points: list[Factored]) -> Candidate:
     return Candidate(points, sum(f.score(point) for f, point in zip(folds, points, strict=True)))
 
 
-def _refit(run: Run, stage: str, folds: list[Fold], points: list[Factored]) -> Candidate:
+def _refit(
+    run: Run, stage: str, folds: list[Fold], points: list[Factored], steps: int = MAX_STEPS
+) -> Candidate:
     fits = [
-        descend(run, f"{stage}, fold {k + 1}", fold.training, point, SEARCH_TOLERANCE)
+        descend(run, f"{stage}, fold {k + 1}", fold.training, point, SEARCH_TOLERANCE, steps)
         for k, (fold, point) in enumerate(zip(folds, points, strict=True))
     ]
     return _scored(folds, [fit.point for fit in fits])
@@ -112,24 +117,34 @@ def _grow(
 ) -> Candidate:
     """Fit the next rank. On large data, a few steps show whether it is going to pay."""
     probing = give_up_above is not None and below.rank > 0
-    points = []
+    steps, points = _PROBE_STEPS if probing else MAX_STEPS, []
     for k, (fold, point) in enumerate(zip(folds, below.points, strict=True)):
         stage = f"trying rank {rank}, fold {k + 1}"
         start = partial(grown, fold.training, point, rank, run.rng(stage))
-        limit = {"max_steps": _PROBE_STEPS} if probing else {}
-        points.append(descend(run, stage, fold.training, start, SEARCH_TOLERANCE, **limit).point)
+        points.append(descend(run, stage, fold.training, start, SEARCH_TOLERANCE, steps).point)
     candidate = _scored(folds, points)
-    if probing and give_up_above is not None and candidate.score < give_up_above:
-        return _refit(run, f"fitting rank {rank}", folds, points)
-    return candidate
+    if not probing or give_up_above is None:
+        return candidate
+    # A faint atom hides in the floor, and emerges slowly. Go on while the score improves.
+    previous, turns = np.inf if _has_floor(folds, below) else -np.inf, count(2)
+    while candidate.score >= give_up_above:
+        if candidate.score > previous - _WORTH_AN_ATOM:
+            return candidate
+        stage, previous = f"trying rank {rank}, turn {next(turns)}", candidate.score
+        candidate = _refit(run, stage, folds, candidate.points, steps)
+    return _refit(run, f"fitting rank {rank}", folds, candidate.points)
+
+
+def _has_floor(folds: list[Fold], candidate: Candidate) -> bool:
+    # Less than this is the remainder of a floor on its way to zero.
+    noise = 0.1 * folds[0].training.dimension / folds[0].training.shots
+    return max(point.floor for point in candidate.points) >= min(noise, 1e-3)
 
 
 def _with_or_without_floor(run: Run, folds: list[Fold], floored: Candidate) -> Candidate:
     if floored.rank == 0:
         return floored
     bare = [Factored(point.factor, 0.0) for point in floored.points]
-    # Less than this is the remainder of a floor on its way to zero.
-    noise = 0.1 * folds[0].training.dimension / folds[0].training.shots
-    if np.max([point.floor for point in floored.points]) < min(noise, 1e-3):
+    if not _has_floor(folds, floored):
         return Candidate(bare, floored.score)
     return min(_refit(run, "trying no floor", folds, bare), floored, key=lambda c: c.score)

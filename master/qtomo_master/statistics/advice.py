@@ -13,7 +13,9 @@ _WANTED_ERROR = 0.2
 
 def under_determined(error: float, shots: float, dimension: int, rank: int) -> FitWarning:
     # An error near 1 has stopped growing, so it alone would ask for too few shots.
-    wanted = max(shots * (error / _WANTED_ERROR) ** 2, 2 * max(rank, 1) * dimension / _WANTED_ERROR**2)
+    wanted = max(
+        shots * (error / _WANTED_ERROR) ** 2, 2 * max(rank, 1) * dimension / _WANTED_ERROR**2
+    )
     return FitWarning(
         WarningCode.UNDER_DETERMINED,
         f"{shots:,.0f} shots are too few to fix this state: its estimated relative error is "
@@ -73,8 +75,9 @@ def estimates_disagree(figures: Sequence[Figure]) -> FitWarning:
         for figure in figures
         if figure.direct
     )
+    remedy = "Quote the direct estimate, which assumes no rank; more data brings the fit closer."
+    if any(figure.unphysical for figure in figures):
+        remedy = "No state gives such a value, so check the labels and the calibration."
     return FitWarning(
-        WarningCode.ESTIMATES_DISAGREE,
-        f"{comparisons[0].upper()}{comparisons[1:]}. Quote the direct estimate, which assumes no "
-        "rank; more shots and settings bring the fit closer.",
+        WarningCode.ESTIMATES_DISAGREE, f"{comparisons[0].upper()}{comparisons[1:]}. {remedy}"
     )

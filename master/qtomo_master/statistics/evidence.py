@@ -42,7 +42,9 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> dict[
     stability = measure_stability(run, likelihood, state, point, not complete)
     if stability.rivals and not incomplete:
         reason = "two quite different states explain the counts equally well"
-        incomplete = advice.incomplete_settings(reason, [coverage.telling_string(*stability.rivals)])
+        incomplete = advice.incomplete_settings(
+            reason, [coverage.telling_string(*stability.rivals)]
+        )
     error = _relative_error(state, dataset.shots, stability, figures["purity"])
 
     run.report("checking the fit")
@@ -108,9 +110,10 @@ def _incomplete_by_design(
 def _relative_error(state: State, shots: float, stability: Stability, purity: Figure) -> float:
     """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖: shot noise, and whatever the floor may hide."""
     hidden = hidden_in_floor(state, shots)
-    if interval := purity.interval():
+    if purity.direct:
         # Hidden structure would show as purity that the fit lacks.
-        hidden = min(hidden, max(0.0, interval[1] - purity.fitted) + stability.squared_error)
+        lacking = max(0.0, purity.direct.value - purity.fitted) + purity.direct.error
+        hidden = min(hidden, lacking + stability.squared_error)
     return float(((stability.squared_error + hidden) / (purity.fitted + hidden)) ** 0.5)
 
 
@@ -152,11 +155,18 @@ def _reported(
             reasons[name] = "these settings and shots allow no direct estimate."
         elif poor:
             reasons[name] = "the fit is poor, so the errors are not shot noise alone."
+        elif figure.interval() == [figure.lowest, 1.0]:
+            reasons[name] = "without assuming a rank, these settings allow any value."
     return {
         **{name: figure.fitted for name, figure in figures.items()},
-        **{f"{name}_interval": None if name in reasons else f.interval() for name, f in figures.items()},
+        **{
+            f"{name}_interval": None if name in reasons else f.interval()
+            for name, f in figures.items()
+        },
         "no_interval": reasons,
-        "direct": {name: asdict(figure.direct) for name, figure in figures.items() if figure.direct},
+        "direct": {
+            name: asdict(figure.direct) for name, figure in figures.items() if figure.direct
+        },
         "observables": {
             label: {"fitted": figure.fitted, "direct": figure.direct and asdict(figure.direct)}
             for label, figure in observables.items()

@@ -23,6 +23,14 @@ class Figure:
             return False
         return abs(self.fitted - self.direct.value) > _DISAGREEMENT * self.direct.error + 1e-9
 
+    @property
+    def unphysical(self) -> bool:
+        """Say whether the direct estimate lies far outside what any state could give."""
+        if self.direct is None:
+            return False
+        excess = max(self.direct.value - 1, self.lowest - self.direct.value)
+        return excess > _DISAGREEMENT * self.direct.error + 1e-9
+
     def interval(self) -> list[float] | None:
         """Return a 95% interval around the direct estimate, which no boundary or rank biases.
 

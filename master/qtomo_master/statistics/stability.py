@@ -73,6 +73,4 @@ def _rival(run: Run, stage: str, half: Likelihood, known: Descent, far: float) -
 def hidden_in_floor(state: State, shots: float) -> float:
     """Estimate ‖·‖² of the structure that could pass for the floor, being too faint to detect."""
     faintest = 2 * (state.dimension / shots) ** 0.5
-    return float(
-        min(state.floor**2, state.floor * faintest / 2, state.dimension * faintest**2 / 4)
-    )
+    return float(min(state.floor**2, state.floor * faintest / 2, state.dimension * faintest**2 / 4))

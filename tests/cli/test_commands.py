@@ -1,0 +1,96 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qtomo
+
+DEMO = Path(__file__).parents[2] / "examples" / "ghz3.json"
+PROMISED = (
+    "qubits settings shots method rank weights floor purity loss stop sweeps seconds warnings"
+)
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(line, *files, status=0, **keywords):
+        command = [sys.executable, "-m", "qtomo", *line.split(), *files]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **keywords)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+def test_plan_simulate_and_fit(run, tmp_path):
+    plan = json.loads(run("plan --qubits 4 --fidelity 0.995 -o bases.txt --json").stdout)
+    shots = plan["shots_per_setting"]
+    run(f"simulate --qubits 4 --settings bases.txt --shots {shots} -o d.json.gz --truth t.npz")
+    summary = json.loads(run("fit d.json.gz --target t.npz -o result.npz --json").stdout)
+    assert {*PROMISED.split(), "fidelity", "fidelity_interval"} <= summary.keys()
+    assert (summary["settings"], summary["shots"]) == (plan["settings"], plan["shots"])
+    assert summary["fidelity"] > 0.99
+    assert qtomo.Result.load(tmp_path / "result.npz").summary == summary
+
+
+def test_the_summary_is_one_plain_screen_in_a_pipe(run, tmp_path):
+    done = run("fit --target ghz --observable XYY -o rho.npy", DEMO)
+    lines = done.stdout.splitlines()
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    assert "95% interval" in done.stdout
+    assert "<XYY>     -0.9" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
+    assert np.load(tmp_path / "rho.npy")[0, 7] == pytest.approx(0.46, abs=0.02)
+
+
+@pytest.mark.parametrize("no_color", ["", "1"])
+def test_a_terminal_gets_colour_unless_told_not_to(no_color):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"NO_COLOR": no_color, "TERM": "xterm"}
+    subprocess.run(
+        [sys.executable, "-m", "qtomo", "plan", "--qubits", "0"], stderr=theirs, env=environment
+    )
+    shown = os.read(ours, 4096)
+    os.close(ours), os.close(theirs)
+    assert b"qubits is 0" in shown
+    assert (b"\x1b[" in shown) != bool(no_color)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit missing.json", "missing.json"),
+        ("fit counts.json --rank many", "rank is 'many'"),
+        ("fit counts.json --target gzh", "neither a file nor one of ghz"),
+        ("fit counts.json -o counts.json", "already an input"),
+        ("fit counts.json -o nowhere/result.npz", "cannot be written"),
+        ("fits", "No such command"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_loses_nothing(line, message, run, tmp_path):
+    (tmp_path / "counts.json").write_bytes(DEMO.read_bytes())
+    done = run(line, status=2)
+    assert message in done.stderr
+    assert done.stdout == ""
+    assert (tmp_path / "counts.json").read_bytes() == DEMO.read_bytes()
+
+
+def test_help_loads_nothing_heavy(run):
+    done = run("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "numba", "grpc", "matplotlib", "scipy"}
+
+
+def test_only_the_first_run_compiles_and_it_says_so(run, tmp_path):
+    (tmp_path / "one.json").write_text(json.dumps({axis: {"0": 6, "1": 4} for axis in "XYZ"}))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert "compiling" in run("fit one.json", env=environment).stderr
+    assert "compiling" not in run("fit one.json", env=environment).stderr

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import dense
+import qtomo
+
+
+def warned(result):
+    return {warning.code: warning.message for warning in result.warnings}
+
+
+def as_file(counts):
+    settings = [{"basis": basis, "counts": counts[basis]} for basis in counts]
+    return {"qubits": len(settings[0]["basis"]), "settings": settings}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clean_data_gets_none(seed):
+    data, truth = qtomo.simulate(10, 1, 160, 4096, seed)
+    result = qtomo.fit(data, target=truth)
+    assert result.warnings == []
+    assert result.summary["estimated_error"] == pytest.approx(result.state.distance(truth), rel=0.3)
+
+
+def test_the_papers_budget_at_twelve_qubits_is_too_small():
+    data, _ = qtomo.simulate(12, 4, seed=1)
+    assert "shots in all" in warned(qtomo.fit(data))["under-determined"]
+
+
+def test_missing_settings_are_named(rng):
+    labels = [label for label in dense.all_labels(3) if label[1] != "Y"]
+    counts = dense.sample_counts(rng, dense.random_density(rng, 3, 1), labels, 1000)
+    assert "IYI" in warned(qtomo.fit(as_file(counts)))["incomplete-settings"]
+
+
+def test_a_phase_that_no_setting_sees_is_found(rng):
+    """Each setting has a Z, which hides the coherence of a GHZ state."""
+    labels = [label for label in rng.choice(dense.all_labels(8), 300) if "Z" in label]
+    data, _ = qtomo.simulate(8, settings=labels, shots=1000, state="ghz")
+    result = qtomo.fit(data, target="ghz")
+    assert "incomplete-settings" in warned(result)
+    assert result.fidelity_interval is None or result.fidelity_interval[0] < 0.5
+
+
+@pytest.mark.parametrize(("qubits", "shots"), [(3, 1000), (8, 200)])
+def test_a_state_that_changes_midway_fits_poorly(qubits, shots):
+    labels = qtomo.plan(qubits).bases
+    halves = labels[: len(labels) // 2], labels[len(labels) // 2 :]
+    parts = [qtomo.simulate(qubits, 1, half, shots, seed)[0] for seed, half in enumerate(halves)]
+    result = qtomo.fit(parts, target="w")
+    assert "poor-fit" in warned(result)
+    assert result.fidelity_interval is None
+
+
+def test_counts_that_no_state_gives():
+    result = qtomo.fit({axis: {"0": 1000} for axis in "XYZ"})
+    assert result.state.dense()[0, 1] == pytest.approx((1 - 1j) / 12**0.5, abs=1e-3)
+    assert "No state gives" in warned(result)["estimates-disagree"]
+    assert "poor-fit" in warned(result)
+
+
+def test_a_rank_that_is_too_low_is_found_out(rng):
+    atoms = np.linalg.qr(dense.random_vectors(rng, 8, 3))[0]
+    data, _ = qtomo.simulate(
+        3, settings="all", shots=3000, state=qtomo.State([0.5, 0.3, 0.2], atoms)
+    )
+    assert "--max-rank 2" in warned(qtomo.fit(data, max_rank=1))["rank-capped"]
+    assert {"poor-fit", "estimates-disagree"} <= warned(qtomo.fit(data, rank=1)).keys()
+
+
+def test_a_budget_that_ends_the_search_says_so():
+    result = qtomo.fit(qtomo.simulate(6, 2)[0], max_sweeps=12)
+    assert result.summary["stop"] == "max-sweeps"
+    assert "--max-sweeps" in warned(result)["not-converged"]
