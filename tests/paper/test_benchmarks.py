@@ -101,6 +101,10 @@ def test_the_peers_get_the_same_counts_in_their_own_conventions(benchmark, monke
     pytest.importorskip("qiskit_experiments")
     pytest.importorskip("cvxpy")
     monkeypatch.setattr(sys, "argv", ["peers", "--qubits=2", "--trials=1", f"--results={tmp_path}"])
-    benchmark("peers").main()
+    peers, prepare = benchmark("peers"), benchmark("peer_fit").prepare
+    monkeypatch.setattr(
+        peers, "run_isolated", lambda _, task, *caps: prepare(task)() | {"peak_bytes": 1}
+    )
+    peers.main()
     runs = json.loads((tmp_path / "peers.json").read_text())["runs"]
     assert [run["error"] < 0.15 for run in runs] == [True] * 3

@@ -61,7 +61,8 @@ def test_every_kind_draws_for_jupyter_and_leaves_the_users_style_alone():
     before = matplotlib.rcParams["font.size"]
     for kind in KINDS:
         assert kind in qtomo.Result.plot.__doc__
-        assert result().plot(kind)._repr_png_().startswith(b"\x89PNG")
+        assert all(axes.has_data() for axes in result().plot(kind).axes)
+    assert result().plot()._repr_png_().startswith(b"\x89PNG")
     assert matplotlib.rcParams["font.size"] == before
 
 

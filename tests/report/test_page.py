@@ -1,11 +1,12 @@
+import json
 import shlex
-import subprocess
-import sys
 from copy import deepcopy
 
 import pytest
+from typer.testing import CliRunner
 
 import qtomo
+from qtomo.cli.app import build_app
 from qtomo.report import figures, render_report
 from qtomo.report.facts import Facts
 from qtomo.report.repeat import command
@@ -14,16 +15,36 @@ from report.results import HOSTILE, Page, full_summary, hostile_result, random_s
 
 
 @pytest.fixture
-def without_plots(monkeypatch):
-    """Drawing takes nearly all of a report's time."""
-    monkeypatch.setattr(figures, "images", lambda subject, kind: [])
+def draw_only(monkeypatch):
+    """Drawing takes nearly all of a report's time, so other kinds of plot are left blank."""
+    images = figures.images
+
+    def only(*kinds):
+        def chosen(subject, kind):
+            if kind in kinds or not figures.KINDS[kind].has_data(subject):
+                return images(subject, kind)
+            return [figures.Image(name, "data:,") for name in figures.KINDS[kind].panels]
+
+        monkeypatch.setattr(figures, "images", chosen)
+
+    return only
 
 
-def run_qtomo(*arguments, cwd):
-    words = [sys.executable, "-m", "qtomo", *arguments]
-    return subprocess.run(words, cwd=cwd, capture_output=True, text=True)
+@pytest.fixture
+def without_plots(draw_only):
+    draw_only()
 
 
+@pytest.fixture
+def run_qtomo(monkeypatch, tmp_path):
+    """Run the command in this process, and return its exit status."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: (
+        CliRunner().invoke(build_app(words[:1]), words, catch_exceptions=False).exit_code
+    )
+
+
+@pytest.mark.usefixtures("without_plots")
 def test_the_verdict_comes_first_and_every_part_follows():
     page = Page(render_report(result()))
     order = [
@@ -35,24 +56,30 @@ def test_the_verdict_comes_first_and_every_part_follows():
         "−0.2500",
         "lab/counts.json",
         "qtomo 1.2.3",
-        "qtomo fit lab/counts.json --target STATE --seed 7 --observable=XYZ --shards 2",
+        "qtomo fit lab/counts.json --target ghz --subset 2,0,1 --no-calibration --seed 7 "
+        "--observable=XYZ --shards 2",
     ]
     places = [page.text.index(text) for text in order]
     assert places == sorted(places)
     assert len(page.images) == 10
 
 
-def test_a_large_state_shows_amplitudes_and_marginals_in_place_of_its_matrix():
-    described = " ".join(Page(render_report(result(13))).images)
+def test_a_long_run_of_a_large_state_shows_amplitudes_and_marginals_in_under_2_mb():
+    history = [{"objective": 1 / k, "rank": 1 + k % 7, "sweeps": k} for k in range(1, 50_000)]
+    html = render_report(result(16, history=history))
+    assert len(html.encode()) < 2_000_000
+    described = " ".join(Page(html).images)
     assert "density matrix" not in described
     assert all(word in described for word in ("amplitudes", "Bloch", "pair of qubits"))
 
 
 @pytest.mark.parametrize("qubits", [1, 7])
-def test_the_maximally_mixed_state(qubits):
-    page = Page(render_report(result(qubits, rank=0, floor=1.0)))
+def test_the_maximally_mixed_state_with_an_empty_summary(qubits, draw_only):
+    draw_only("spectrum", "correlations")
+    page = Page(render_report(qtomo.Result(random_state(qubits, 0, 1.0), {})))
     assert "maximally mixed" in page.text
     assert "Largest eigenvalues" in page.images
+    assert len(page.images) == 4
 
 
 @pytest.mark.usefixtures("without_plots")
@@ -64,6 +91,11 @@ def test_a_missing_interval_is_said_with_its_reason():
 
 
 @pytest.mark.usefixtures("without_plots")
+def test_an_interval_that_excludes_nothing_is_not_offered_as_confidence():
+    assert "next to nothing" in render_report(result(fidelity_interval=[0, 1]))
+
+
+@pytest.mark.usefixtures("without_plots")
 @pytest.mark.parametrize("code", [*WarningCode, "from-a-later-version"])
 def test_a_warning_withholds_the_clear_verdict(code):
     html = render_report(result(warnings=[{"code": str(code), "message": "Do this next."}]))
@@ -72,7 +104,8 @@ def test_a_warning_withholds_the_clear_verdict(code):
 
 
 @pytest.mark.parametrize("view", [render_report, qtomo.Result._repr_html_])
-def test_hostile_names_and_labels_stay_text(view):
+def test_hostile_names_and_labels_stay_text(view, draw_only):
+    draw_only("settings")
     html = view(hostile_result())
     page = Page(html.encode().decode())
     assert "script" not in page.tags
@@ -86,6 +119,11 @@ def test_a_hostile_name_is_one_argument_of_the_command():
     facts = Facts({"source": {"files": names}, "options": {"step_grid": [1, 0.5]}}, 1.0)
     words = ["qtomo", "fit", names[0], "./--rank", "--step-grid", "1.0,0.5"]
     assert shlex.split(command(facts)) == words
+
+
+def test_a_result_file_cannot_slip_other_flags_into_the_command():
+    summary = {"source": {"files": ["a"]}, "inputs": {"output": "b"}, "fidelity": 0.5}
+    assert command(Facts(summary, 1.0)) == "qtomo fit a --target STATE"
 
 
 def test_data_from_memory_is_repeated_in_python():
@@ -123,11 +161,8 @@ def test_damage_is_named_and_withholds_the_clear_verdict(changes):
     assert f"left out: {next(iter(changes))}." in text
 
 
-def test_an_empty_summary_still_shows_the_state():
-    assert len(Page(render_report(qtomo.Result(random_state(1, 1), {}))).images) == 4
-
-
-def test_odd_but_valid_numbers_can_be_drawn():
+def test_odd_but_valid_numbers_can_be_drawn(draw_only):
+    draw_only("predictions", "settings", "ranks", "convergence")
     changes = {
         "history": [{"objective": 1e99 * k, "rank": -k, "sweeps": 0} for k in (1, -1)],
         "rank_scores": [{"rank": 1, "score": 0}],
@@ -137,30 +172,38 @@ def test_odd_but_valid_numbers_can_be_drawn():
     assert len(Page(render_report(result(1, **changes))).images) == 8
 
 
-def test_a_long_run_of_a_large_state_stays_under_2_mb():
-    history = [{"objective": 1 / k, "rank": 1 + k % 7, "sweeps": k} for k in range(1, 50_000)]
-    assert len(render_report(result(16, history=history)).encode()) < 2_000_000
-
-
-def test_the_report_command_and_the_command_that_it_prints(tmp_path):
-    counts = '{"X": {"0": 700, "1": 300}, "Y": {"0": 850, "1": 150}, "Z": {"0": 400, "1": 600}}'
-    (tmp_path / "my counts.json").write_text(counts)
-    first = qtomo.fit(tmp_path / "my counts.json", method="atomic", seed=3, observables=["Y"])
-    first.save(tmp_path / "result.npz")
-    assert run_qtomo("report", "result.npz", "-o", "page.html", cwd=tmp_path).returncode == 0
+@pytest.mark.usefixtures("without_plots")
+def test_the_report_command_and_the_command_that_it_prints(run_qtomo, tmp_path):
+    counts = {
+        f"{axis}Z": {"00": up, "10": 100 - up} for axis, up in zip("XYZ", (70, 85, 40), strict=True)
+    }
+    (tmp_path / "my counts.json").write_text(json.dumps(counts))
+    flags = [
+        "--method=atomic",
+        "--seed=3",
+        "--observable=Y",
+        "--subset=0",
+        "--target=ghz",
+        "--bit-order=as-written",
+    ]
+    assert run_qtomo("fit", "my counts.json", *flags, "-o", "result.npz") == 0
+    assert run_qtomo("report", "result.npz", "-o", "page.html") == 0
     html = (tmp_path / "page.html").read_text(encoding="utf-8")
     _, *words = shlex.split(Page(html[html.index("<pre>") : html.index("</pre>")]).text)
-    assert run_qtomo(*words, "-o", "again.npz", cwd=tmp_path).returncode == 0
-    assert (qtomo.Result.load(tmp_path / "again.npz").state.atoms == first.state.atoms).all()
+    assert run_qtomo(*words, "-o", "again.npz") == 0
+    first, again = map(qtomo.Result.load, ("result.npz", "again.npz"))
+    assert again.fidelity == first.fidelity == pytest.approx(0.7, abs=0.02)
+    assert again.summary["observables"] == first.summary["observables"]
+    assert (again.state.atoms == first.state.atoms).all()
 
 
 @pytest.mark.parametrize(
     ("output", "message"), [("page.html", "not a NumPy file"), ("result.npz", "already an input")]
 )
-def test_the_report_command_refuses_bad_input(output, message, tmp_path):
+def test_the_report_command_refuses_bad_input(output, message, run_qtomo, tmp_path):
     (tmp_path / "result.npz").write_text("{}")
-    done = run_qtomo("report", "result.npz", "-o", output, cwd=tmp_path)
-    assert (done.returncode, message in done.stderr) == (2, True)
+    with pytest.raises(qtomo.InputError, match=message):
+        run_qtomo("report", "result.npz", "-o", output)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["{}"]
 
 

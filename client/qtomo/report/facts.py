@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from qtomo.readers import READ_OPTIONS
 from qtomo_common.options import Options
 from qtomo_common.warning import FitWarning
 
@@ -63,6 +64,8 @@ class Facts:
         self.stop = read("stop", _text)
         self.version = read("version", _text)
         self.options = read("options", _options) or {}
+        self.inputs = read("inputs", _inputs)
+        """The target and the reading options, which only `qtomo fit` knows by name."""
         self.files = read("source.files", _each(_string)) or []
         self.format = read("source.format", _text)
         self.notes = read("source.notes", _each(_text)) or []
@@ -175,6 +178,14 @@ def _observables(entries: Any) -> dict[str, Quantity]:
         )
         for label, entry in entries.items()
     }
+
+
+def _inputs(entries: Any) -> dict[str, str | int]:
+    given = {name: value for name, value in entries.items() if value is not None}
+    for name, value in given.items():
+        if name not in ("target", *READ_OPTIONS) or not isinstance(value, str | int):
+            raise TypeError
+    return given
 
 
 def _options(entries: Any) -> dict[str, Any]:

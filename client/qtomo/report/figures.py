@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from qtomo.report import fit_plots, state_plots, style
 from qtomo.report.subject import Subject
@@ -16,6 +17,8 @@ from qtomo_common.result import Result
 
 MATRIX_IN_REPORT_QUBITS = 5
 _MATRIX_QUBITS = 10
+_MAP_DPI = 200
+"""Heat maps are bitmaps. At one pixel a cell, printers and some browsers would blur them."""
 _PANEL_INCHES = (4.2, 3.5)
 """Small, so that a panel's text can be read when it fills the width of a phone."""
 
@@ -123,7 +126,11 @@ def images(subject: Subject, kind: str) -> list[Image]:
     with matplotlib.style.context(["default", style.SETTINGS]):
         for description, draw in KINDS[kind].panels.items():
             buffer = io.BytesIO()
-            _figure(subject, [draw]).savefig(buffer, format="svg", metadata={"Date": None})
+            figure = _figure(subject, [draw])
+            # Laid out here, the figure is drawn once instead of twice.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
+            figure.savefig(buffer, format="svg", dpi=_MAP_DPI, metadata={"Date": None})
             encoded = b64encode(buffer.getvalue()).decode()
             found.append(Image(description, f"data:image/svg+xml;base64,{encoded}"))
     return found

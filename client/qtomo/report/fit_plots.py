@@ -27,13 +27,23 @@ def predictions(axes: Axes, subject: Subject) -> None:
     scale = (lambda x: np.sign(x) * np.sqrt(abs(x)), lambda x: x * abs(x))
     axes.set_xscale("function", functions=scale)
     axes.set_yscale("function", functions=scale)
-    ticks = sorted({float(f"{top * share**2:.1g}") // 1 for share in (0, 0.2, 0.42, 0.65, 0.88)})
-    labels = [f"{tick:,.0f}" if tick < 1e6 else f"{tick:.0e}" for tick in ticks]
+    ticks = _root_ticks(top)
+    labels = [f"{tick:,.0f}" if tick < 1e6 else style.scientific(tick) for tick in ticks]
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels)
     axes.set(xlim=(0, top), ylim=(0, top), xlabel="predicted counts", ylabel="measured counts")
     axes.set_title("Measured against predicted")
     axes.legend(loc="lower right")
+
+
+def _root_ticks(top: float) -> list[float]:
+    """Return 0 and whole numbers of the 1, 2, 5 series that stand clear of one another."""
+    rounds = [lead * 10.0**power for power in range(int(np.log10(top)) + 1) for lead in (1, 2, 5)]
+    room, ticks = 0.17 * top**0.5, [np.inf]
+    for value in reversed(rounds):
+        if value <= top and room <= value**0.5 <= ticks[-1] ** 0.5 - room:
+            ticks.append(value)
+    return [0.0, *ticks[:0:-1]]
 
 
 def worst_settings(axes: Axes, subject: Subject) -> None:
@@ -48,7 +58,8 @@ def worst_settings(axes: Axes, subject: Subject) -> None:
     axes.set_yticks(range(len(worst)), labels, family="monospace", size=8.5, parse_math=False)
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.2)
-    axes.invert_yaxis()
+    # Room for at least five bars keeps a short list from turning into slabs.
+    axes.set_ylim(max(len(worst), 5) - 0.4, -0.6)
     axes.set(title="Worst-fitting settings", xlabel="misfit z, in standard deviations")
 
 
@@ -58,11 +69,10 @@ def rank_scores(axes: Axes, subject: Subject) -> None:
     axes.plot(ranks, excess, "o-", color=style.BLUE, ms=4.5, linewidth=1.2)
     if (chosen := ranks == subject.state.rank).any():
         ring = {"ms": 12, "mfc": "none", "mec": style.VERMILION, "mew": 1.6}
-        axes.plot(ranks[chosen], excess[chosen], "o", label="chosen", **ring)
-        axes.legend()
+        axes.plot(ranks[chosen], excess[chosen], "o", **ring)
     _excess_scale(axes, excess)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(title="Choice of rank", xlabel="rank", ylabel="held-out loss above the best")
+    axes.set(title="Choice of rank (ringed)", xlabel="rank", ylabel="held-out loss above the best")
 
 
 def convergence(axes: Axes, subject: Subject) -> None:
@@ -95,11 +105,9 @@ def _excess_scale(axes: Axes, excess: Array) -> None:
     powers = range(int(np.floor(np.log10(smallest))), int(np.ceil(np.log10(largest))) + 1)
     foot = 10.0 ** powers[0]
     axes.set_yscale("symlog", linthresh=foot, linscale=0.6)
-    axes.set_yticks([0, *(10.0**power for power in powers)], ["0", *map(_power_of_ten, powers)])
+    axes.set_yticks(
+        [0, *(10.0**power for power in powers)], ["0", *map(style.power_of_ten, powers)]
+    )
     axes.yaxis.set_minor_locator(NullLocator())
     axes.set_ylim(-0.4 * foot, 1.5 * 10.0 ** powers[-1])
     axes.grid(axis="y")
-
-
-def _power_of_ten(power: int) -> str:
-    return "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -1,6 +1,7 @@
 """Filling the templates."""
 
 import os
+import re
 from functools import cache, partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from qtomo.report.subject import Subject
 from qtomo_common.errors import InputError
 from qtomo_common.files import atomic_writer
 from qtomo_common.result import Result
+
+_CODE_SPAN = re.compile(r"`(qtomo [^`]+)`")
 
 
 def render_report(result: Result) -> str:
@@ -51,6 +54,7 @@ def _render(template: str, subject: Subject, **values: Any) -> str:
             facts=subject.facts,
             verdict=verdict.verdict(subject),
             tiles=verdict.tiles(subject),
+            missing_intervals=verdict.missing_intervals(subject),
             state_kind=figures.state_kind(subject),
             images=partial(figures.images, subject),
             **values,
@@ -72,9 +76,11 @@ def _environment() -> Environment:
         "signed": style.signed,
         "plus_minus": verdict.plus_minus,
         "counted": _counted,
+        "scientific": style.scientific,
+        "code_spans": _CODE_SPAN.split,
     }
     return environment
 
 
 def _counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'s' * (number != 1)}"
+    return f"{number:,.0f}\xa0{noun}{'s' * (number != 1)}"

@@ -20,8 +20,9 @@ def command(facts: Facts) -> str:
         target = ["target=target"] if facts.fidelity else []
         return f"qtomo.fit({', '.join(['data', *target, *keywords])})"
     words = [f"./{name}" if name.startswith("-") and name != "-" else name for name in facts.files]
-    words = _shortened(words) + (["--target", "STATE"] if facts.fidelity else [])
-    for name, value in options.items():
+    words = _shortened(words)
+    inputs = facts.inputs or ({"target": "STATE"} if facts.fidelity else {})
+    for name, value in (inputs | options).items():
         words += _flags(name, value)
     return shlex.join(["qtomo", "fit", *map(visible, words)])
 
@@ -29,8 +30,10 @@ def command(facts: Facts) -> str:
 def _flags(name: str, value: Any) -> list[str]:
     if name == "observables":
         return _shortened([f"--observable={label}" for label in value])
-    text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
-    return [f"--{name.replace('_', '-')}", text]
+    flag = name.replace("_", "-")
+    if value is False:
+        return [f"--no-{flag}"]
+    return [f"--{flag}", ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
 
 
 def _shortened(words: list[str]) -> list[str]:

@@ -25,7 +25,7 @@ def imaginary_part(axes: Axes, subject: Subject) -> None:
 
 def _matrix_part(axes: Axes, subject: Subject, values: Array, title: str) -> None:
     side, limit = len(values), float(abs(subject.matrix).max())
-    image = axes.imshow(values, style.SIGNED, vmin=-limit, vmax=limit, interpolation="none")
+    image = axes.imshow(values, style.SIGNED, vmin=-limit, vmax=limit, interpolation="nearest")
     ticks = range(0, side, max(1, side // _MOST_TICKS))
     labels = [subject.bits(tick) for tick in ticks]
     size = 9.5 if side <= 8 else 8
@@ -37,9 +37,8 @@ def _matrix_part(axes: Axes, subject: Subject, values: Array, title: str) -> Non
         digits, size = (3, 10) if side <= 4 else (2, 7.5)
         for (row, column), value in np.ndenumerate(values):
             if side <= 4 or abs(value) >= 0.015:
-                colour = "white" if abs(value) > 0.7 * limit else style.INK
                 text = style.signed(float(value), digits)
-                axes.text(column, row, text, ha="center", va="center", size=size, color=colour)
+                _label_cell(axes, row, column, text, abs(value) / limit, size)
     axes.set_title(title)
     style.finish_map(axes, image)
 
@@ -61,7 +60,7 @@ def populations(axes: Axes, subject: Subject) -> None:
     chosen = _largest(subject.populations)
     values = subject.populations[chosen]
     bars = axes.barh(np.arange(len(chosen)), values, 0.7, color=style.BLUE)
-    axes.bar_label(bars, fmt="%.3g", padding=3, size=8)
+    axes.bar_label(bars, [style.scientific(x, 3) for x in values], padding=3, size=8)
     axes.margins(x=0.3)
     _label_basis_states(axes, subject, chosen)
     axes.set(title="Largest populations", xlabel="⟨x|ρ|x⟩")
@@ -89,7 +88,7 @@ def pauli_correlations(axes: Axes, subject: Subject) -> None:
     values[range(qubits), :, range(qubits), :] = np.nan
     values = values.reshape(3 * qubits, 3 * qubits)
     limit = max(float(np.nanmax(abs(values))), _SMALLEST_SCALE)
-    image = axes.imshow(values, style.SIGNED, vmin=-limit, vmax=limit, interpolation="none")
+    image = axes.imshow(values, style.SIGNED, vmin=-limit, vmax=limit, interpolation="nearest")
     _rule_cells(axes, 3 * np.arange(1, qubits) - 0.5)
     if qubits <= 4:
         ticks = np.arange(3 * qubits)
@@ -107,8 +106,12 @@ def pauli_correlations(axes: Axes, subject: Subject) -> None:
 def mutual_information(axes: Axes, subject: Subject) -> None:
     values = subject.marginals.mutual_information()
     limit = max(float(np.nanmax(values)), _SMALLEST_SCALE)
-    image = axes.imshow(values, style.POSITIVE, vmin=0, vmax=limit, interpolation="none")
+    image = axes.imshow(values, style.POSITIVE, vmin=0, vmax=limit, interpolation="nearest")
     _rule_cells(axes, np.arange(1, len(values)) - 0.5)
+    if len(values) <= 5:
+        for (row, column), value in np.ndenumerate(values):
+            if row != column:
+                _label_cell(axes, row, column, f"{value:.2f}", value / limit, 9.5)
     ticks = _qubit_ticks(len(values))
     axes.set(xticks=ticks, yticks=ticks, xlabel="qubit", ylabel="qubit")
     axes.set_title("Mutual information (bits)")
@@ -121,15 +124,18 @@ def spectrum(axes: Axes, subject: Subject) -> None:
     places, level = np.arange(1, count + 1), state.floor / state.dimension
     weights = np.zeros(count)
     weights[: state.rank] = state.weights[:count]
-    bars = axes.bar(places, weights, 0.7, bottom=level, color=style.BLUE, label="atoms")
+    bars = axes.bar(
+        places, weights, 0.7, bottom=level, color=style.BLUE, label=f"rank-{state.rank} part"
+    )
     if state.floor:
-        label = f"floor: {level:.2g} on each of {state.dimension:,}"
-        axes.bar(places, level, 0.7, color=style.ORANGE, label=label)
+        axes.bar(places, level, 0.7, color=style.ORANGE, label="white noise")
         style.legend_below(axes, 2)
-    labels = [f"{x:.3f}" if x >= 1e-3 else f"{x:.1g}" for x in weights + level]
+    labels = [f"{x:.3f}" if x >= 1e-3 else style.scientific(x, 1) for x in weights + level]
     axes.bar_label(bars, labels, padding=2, size=8.5, rotation=90 * (count > 7))
     axes.set(title="Spectrum", xticks=places, ylabel="eigenvalue")
-    axes.set(xlabel=f"largest {count} of {state.dimension:,}", ylim=(0, 1.2 * (weights[0] + level)))
+    which = f"largest {count} of" if count < state.dimension else "all"
+    axes.set(xlabel=f"{which} {state.dimension:,}", ylim=(0, 1.2 * (weights[0] + level)))
+    axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1.001, axes.get_ylim()[1])])
 
 
 def _largest(values: Array) -> Array:
@@ -147,6 +153,11 @@ def _label_basis_states(axes: Axes, subject: Subject, chosen: Array) -> None:
 
 def _qubit_ticks(qubits: int) -> Array:
     return np.arange(0, qubits, 1 if qubits <= 12 else 2)
+
+
+def _label_cell(axes: Axes, row: int, column: int, text: str, depth: float, size: float) -> None:
+    colour = "white" if depth > 0.7 else style.INK
+    axes.text(column, row, text, ha="center", va="center", size=size, color=colour)
 
 
 def _rule_cells(axes: Axes, edges: Array) -> None:

@@ -23,6 +23,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.titlesize": 10.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.labelcolor": INK,
     "axes.edgecolor": GREY,
     "axes.spines.top": False,
@@ -51,6 +52,16 @@ def finish_map(axes: Axes, image: AxesImage) -> None:
 def legend_below(axes: Axes, columns: int) -> None:
     """Put the legend where it can cover no data."""
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, columnspacing=1.2)
+
+
+def power_of_ten(power: int) -> str:
+    return "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def scientific(value: float, digits: int = 2) -> str:
+    """Format to so many significant digits, with a power of ten where that is shorter."""
+    mantissa, _, power = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}×{power_of_ten(int(power))}" if power else mantissa
 
 
 def signed(value: float, digits: int) -> str:

@@ -17,6 +17,7 @@ _HEADLINES = {
     WarningCode.BIT_ORDER: "Check the order of the bits before using this state.",
 }
 """Gravest first."""
+_UNINFORMATIVE_WIDTH = 0.9
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,12 @@ def verdict(subject: Subject) -> Verdict:
     sentences = [_description(subject)]
     if fidelity := facts.fidelity:
         sentences.append(f"Its fidelity with the target is {_value(fidelity)}")
-        if fidelity.interval:
-            sentences[-1] += f"; the true state's lies in {_span(fidelity)} with 95% confidence."
-        else:
+        if not fidelity.interval:
             sentences[-1] += ", with no confidence interval."
+        elif fidelity.interval[1] - fidelity.interval[0] > _UNINFORMATIVE_WIDTH:
+            sentences[-1] += ", but the counts say next to nothing about the true state's."
+        else:
+            sentences[-1] += f"; the true state's lies in {_span(fidelity)} with 95% confidence."
     return Verdict(not codes and not facts.damaged, headline, " ".join(sentences))
 
 
@@ -70,26 +73,40 @@ def tiles(subject: Subject) -> list[Tile]:
         statistic, freedom = facts.statistic, facts.degrees_of_freedom
         details = []
         if statistic is not None and freedom is not None:
-            details = [f"statistic {statistic:,.1f} on {freedom:,.0f} degrees of freedom"]
+            details = [
+                f"statistic {statistic:,.{int(statistic < 100)}f}",
+                f"expected {freedom:,.0f}",
+            ]
         found.append(Tile("Goodness of fit", value, details))
     if facts.estimated_error is not None:
-        details = ["‖ρ − true ρ‖ / ‖true ρ‖, from shot noise"]
+        details = ["distance to the true ρ, relative to its norm"]
         found.append(Tile("Estimated error", _percent(facts.estimated_error), details))
     return found
 
 
+def missing_intervals(subject: Subject) -> dict[str, list[str]]:
+    """Return each reason that an interval is missing, with the quantities that it applies to."""
+    reasons: dict[str, list[str]] = {}
+    for name, quantity in (("fidelity", subject.facts.fidelity), ("purity", subject.facts.purity)):
+        if quantity and not quantity.interval and quantity.no_interval:
+            reasons.setdefault(quantity.no_interval, []).append(name)
+    return reasons
+
+
 def plus_minus(direct: Direct) -> str:
     digits = _digits(direct.error)
-    return f"{direct.value:z.{digits}f} ± {direct.error:.{digits}f}".replace("-", "−")
+    return f"{direct.value:z.{digits}f}\xa0±\xa0{direct.error:.{digits}f}".replace("-", "−")
 
 
 def _description(subject: Subject) -> str:
     state, purity = subject.state, subject.facts.purity.value
     if not state.rank:
         return "The fit is the maximally mixed state: it found no structure in the counts."
-    kind = "pure" if purity > 1 - 1e-9 else "nearly pure" if purity >= 0.9 else "mixed"
-    noise = f" with {_percent(state.floor)} white noise" if state.floor else ""
-    return f"The fit is a {kind} {state.qubits}-qubit state of rank {state.rank}{noise}."
+    noise = f", plus {_percent(state.floor)} white noise" if state.floor else ""
+    if state.rank == 1:
+        return f"The fit is a pure state{noise}."
+    kind = "nearly pure" if purity >= 0.9 else "mixed"
+    return f"The fit is a {kind} state of rank {state.rank}{noise}."
 
 
 def _tile(name: str, quantity: Quantity) -> Tile:
