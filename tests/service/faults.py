@@ -45,11 +45,16 @@ def die_writing(name):
     Path.replace = lambda path, target: die() if target.name == name else replace(path, target)
 
 
-if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def run(arguments, variables, output, errors):
+    """Be the command, in a forked process."""
+    for descriptor, path in ((1, output), (2, errors)):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT), descriptor)
+    os.environ.clear()
+    os.environ.update(variables)
+    sys.argv = ["qtomo", *arguments]
     signal.signal(signal.SIGUSR1, print_stacks)
-    if sys.argv[1] == "worker":
+    if "FAULT_BRAKE" in variables and arguments[0] == "worker":
         disturb_kernels()
-    if name := os.environ.get("FAULT_DIE_WRITING"):
+    if name := variables.get("FAULT_DIE_WRITING"):
         die_writing(name)
     main()

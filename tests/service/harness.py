@@ -8,14 +8,12 @@ import sys
 import time
 from contextlib import ExitStack
 from itertools import count
-from pathlib import Path
 
 import psutil
 
 import qtomo
 
-QTOMO = [sys.executable, "-m", "qtomo"]
-FAULTY = [sys.executable, str(Path(__file__).with_name("faults.py"))]
+_AT_WORK = re.compile(r'qtomo_\w+.(jobs.attempt|service)\.py", line')
 
 
 def wait_until(condition, seconds=120):
@@ -32,15 +30,13 @@ def environment(**variables):
     return inherited | {name: str(value) for name, value in variables.items()}
 
 
-def command(*arguments, **variables):
-    return subprocess.run(
-        [*QTOMO, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=environment(**variables),
-        timeout=120,
-        check=False,
-    )
+def spawn(arguments, variables, log_path):
+    """Start qtomo as a user would. `forked.Forked` is quicker, and can inject faults."""
+    with log_path.open("ab") as log:
+        words = [sys.executable, "-m", "qtomo", *arguments]
+        return subprocess.Popen(
+            words, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=variables
+        )
 
 
 class Daemon:
@@ -53,15 +49,10 @@ class Daemon:
         self._start("127.0.0.1:0")
 
     def _start(self, listen):
-        with self._log_path.open("ab") as log:
-            self._log_start = log.tell()
-            self.process = subprocess.Popen(
-                [*self._launcher, self.role, "--listen", listen, *self._flags],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                env=environment(**self._variables),
-            )
+        self._log_path.touch()
+        self._log_start = self._log_path.stat().st_size
+        arguments = [self.role, "--listen", listen, *self._flags]
+        self.process = self._launcher(arguments, environment(**self._variables), self._log_path)
         self._address = None
 
     @property
@@ -115,7 +106,7 @@ class Daemon:
 class Cluster(ExitStack):
     """Starts daemons in a directory, and kills them on exit."""
 
-    def __init__(self, directory, launcher=FAULTY):
+    def __init__(self, directory, launcher=spawn):
         super().__init__()
         self.directory = directory
         self.data = directory / "data"
@@ -172,5 +163,5 @@ class Cluster(ExitStack):
         for daemon in self.daemons:
             if daemon.process.poll() is None:
                 assert not psutil.Process(daemon.process.pid).children()
-                wait_until(lambda d=daemon: not re.search(r"in _(solve|serve)\b", d.stacks()))
+                wait_until(lambda d=daemon: not _AT_WORK.search(d.stacks()))
                 assert "Traceback" not in daemon.log, daemon.log

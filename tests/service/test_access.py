@@ -21,28 +21,12 @@ from qtomo_common.rpc.errors import UnauthenticatedError
 from qtomo_common.rpc.jobs import submission
 from qtomo_common.rpc.transport import open_channel
 from qtomo_protos.v1 import cluster_pb2, tomography_pb2, worker_pb2
-from service.cases import LONG, QUICK, assert_same, counts, undisturbed
-from service.harness import Cluster, command
+from service.cases import QUICK, counts
+from service.forked import Forked, command
+from service.harness import Cluster
 
 TOMOGRAPHY = list(tomography_pb2.DESCRIPTOR.services_by_name["Tomography"].methods_by_name)
 WORKER = list(worker_pb2.DESCRIPTOR.services_by_name["Worker"].methods_by_name)
-
-
-@pytest.fixture(scope="module")
-def secure(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("secure")) as cluster:
-        cluster.tls = tls = cluster.directory / "credentials"
-        assert command("certs", "-o", tls).returncode == 0
-        cluster.roles = {role: Credentials.load(tls / role, role) for role in certs.ROLES}
-        cluster.start_master("--log-level", "debug", tls=tls)
-        cluster.worker = cluster.start_worker("--tls", tls / "worker", "--log-level", "debug")
-        cluster.wait_for(cluster.worker)
-        yield cluster
-        assert_same(cluster.client.submit(counts(), **LONG).result(), undisturbed())
-        secrets = cluster.roles["master"].client_tokens + cluster.roles["master"].worker_tokens
-        for daemon in cluster.daemons:
-            daemon.stop()
-            assert not any(secret in daemon.log for secret in (*secrets, "PRIVATE KEY"))
 
 
 def ask(daemon, credentials, method, messages=(b"",), token=None):
@@ -97,7 +81,7 @@ def test_a_worker_with_a_foreign_certificate_gets_no_work(secure, tmp_path):
     certs.write(
         tmp_path, {"worker": replace(own, certificate=foreign.certificate, key=foreign.key)}
     )
-    with Cluster(tmp_path) as outside:
+    with Cluster(tmp_path, Forked) as outside:
         outside.master = secure.master
         stranger = outside.start_worker("--tls", tmp_path / "worker")
         stranger.logged("Registered")

@@ -10,7 +10,7 @@ from qtomo_common.primitives import ApplyGradient, RowVector, Shard
 from qtomo_common.rpc.address import Address
 from qtomo_master.oracle.remote.pool import WorkerPool
 from service.cases import FAMILIES, QUICK, assert_same, counts, family_dataset
-from service.harness import command
+from service.forked import command
 
 METHODS = {
     "auto": {"max_rank": 2},

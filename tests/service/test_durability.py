@@ -14,7 +14,8 @@ from qtomo_common.rpc.errors import StorageError
 from qtomo_master.jobs.manager import MAX_ATTEMPTS
 from qtomo_master.jobs.store import Store
 from service.cases import LONG, QUICK, assert_same, counts, undisturbed
-from service.harness import command, wait_until
+from service.forked import command
+from service.harness import wait_until
 from service.proxy import Proxy
 
 
@@ -154,7 +155,7 @@ def test_a_store_that_is_newer_or_missing_is_left_alone(tmp_path):
 
 async def test_a_request_past_a_limit_is_refused_with_its_figure(cluster):
     cluster.start_master(
-        *("--max-qubits", 24, "--max-rank", 8, "--max-upload", "200KiB", "--max-memory", "200MiB"),
+        *("--max-qubits", 24, "--max-rank", 8, "--max-upload", "200KiB", "--max-memory", "300MiB"),
         QTOMO_MAX_QUEUE=2,
     )
 
@@ -167,7 +168,7 @@ async def test_a_request_past_a_limit_is_refused_with_its_figure(cluster):
             (zeros(25), order, "25 qubits.*limit is 24.*--max-qubits"),
             (counts(), {"rank": "full"}, "rank 16.*limit is 8"),
             (counts(12, 200, 4000), {}, r"takes \d.* MiB.*limit is 200 KiB"),
-            (zeros(24), order, r"needs \d.* GiB of memory.*limit is 200 MiB"),
+            (zeros(24), order, r"needs \d.* GiB of memory.*limit is 300 MiB"),
         ]:
             with pytest.raises(LimitError, match=message):
                 cluster.client.submit(data, **options)
@@ -178,4 +179,7 @@ async def test_a_request_past_a_limit_is_refused_with_its_figure(cluster):
         cluster.client.submit(counts())
     assert cluster.client.submit(counts(), request_id="b").id == jobs[1].id
     jobs[0].cancel()
-    cluster.client.submit(counts())
+    cluster.client.submit(counts()).cancel()
+    cluster.master.restart()
+    cluster.start_worker()
+    assert jobs[1].result().summary["options"] == {"max_rank": 8}

@@ -19,7 +19,7 @@ from qtomo_common.rpc.address import Address
 from qtomo_common.rpc.transport import open_channel
 from qtomo_protos.v1 import tomography_pb2, tomography_pb2_grpc
 from service.cases import QUICK, assert_same, counts
-from service.harness import command
+from service.forked import command
 
 
 def test_the_job_commands(shared, tmp_path):

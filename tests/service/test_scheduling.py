@@ -9,12 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qtomo_common.errors import LimitError
+from qtomo_common.options import Options
 from qtomo_common.primitives import RowVector
 from qtomo_common.rpc.errors import NotFoundError
+from qtomo_master.jobs.limits import Limits
 from qtomo_master.jobs.queue import startable
 from qtomo_master.jobs.record import Record
+from qtomo_master.jobs.request import Request
 from qtomo_master.oracle.remote.scheduling import Placement, Worker, shard_count
 from qtomo_worker.cache import Cache
+from service.cases import counts
 
 
 def play(placement, seconds_per_shard, calls=20):
@@ -104,6 +108,18 @@ def test_a_job_that_waits_for_memory_is_passed_only_by_the_smallest():
 def test_jobs_that_keep_meeting_a_crash_take_turns():
     queued = [job(1, attempts=2), job(1, attempts=2), job(1)]
     assert startable(queued, [], slots=4, memory=100) == [queued[0], queued[2]]
+
+
+def test_an_open_rank_cannot_grow_past_a_limit():
+    def highest(limits, **options):
+        return Request(counts(10, 3, 3), Options(**options), None).within(limits).options.max_rank
+
+    assert highest(Limits()) is None
+    assert highest(Limits(max_rank=3)) == highest(Limits(max_rank=3), method="atomic") == 3
+    assert highest(Limits(max_rank=3), rank=2) is None
+    at_five = Request(counts(10, 3, 3), Options(rank=5), None).memory
+    assert highest(Limits(max_memory=at_five), max_rank=9) == 5
+    assert highest(Limits(max_memory=at_five - 1)) == 4
 
 
 def test_the_cache_drops_what_was_used_longest_ago():
