@@ -21,7 +21,7 @@ from qtomo_master.jobs.attempt import Attempt, choose_shards
 from qtomo_master.jobs.files import JobFiles, remove_leftovers
 from qtomo_master.jobs.limits import Limits
 from qtomo_master.jobs.record import JobState, Record
-from qtomo_master.jobs.request import Request
+from qtomo_master.jobs.request import Request, with_options
 from qtomo_master.jobs.store import Store
 from qtomo_master.oracle.remote.executor import Interrupted, RemoteExecutor
 from qtomo_master.oracle.remote.pool import WorkerPool
@@ -122,6 +122,7 @@ class JobManager:
 
     async def submit(self, arrays: Arrays, request_id: str) -> Record:
         request, record = await asyncio.to_thread(self._examine, arrays, request_id)
+        arrays = with_options(arrays, request.options)
         # A client that goes away must not leave the job half accepted.
         return await asyncio.shield(self._spawn(self._accept(record, request, arrays)))
 
@@ -175,6 +176,7 @@ class JobManager:
     def _examine(self, arrays: Arrays, request_id: str) -> tuple[Request, Record]:
         request = Request.from_arrays(arrays)
         request.check(self.limits)
+        request = request.within(self.limits)
         job_id = secrets.token_hex(8)
         name = ", ".join(request.dataset.source.files)[:_MAX_NAME]
         return request, Record(

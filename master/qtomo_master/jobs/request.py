@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +26,8 @@ from qtomo_common.product_counts import product_dataset
 from qtomo_common.rpc.jobs import options_json
 from qtomo_common.state import State
 from qtomo_master.jobs.limits import MAX_SHARDS, Limits
-from qtomo_master.needs import check_request, memory_needed
+from qtomo_master.methods.paper.needs import rank_budget
+from qtomo_master.needs import check_request, default_max_rank, memory_needed
 from qtomo_protos.v1.tomography_pb2 import PauliSetting, SubmitRequest
 
 REQUEST_FORMAT = 1
@@ -71,6 +73,25 @@ class Request:
         limits.require("max_memory", self.memory, "The job needs {} of memory")
         check_request(self.dataset, self.options, self.target)
 
+    def within(self, limits: Limits) -> Request:
+        """Lower `max_rank` if the rank is open, and could otherwise grow past a limit."""
+        options, full = self.options, 1 << self.dataset.qubits
+        if options.rank is not None:
+            return self
+
+        def memory_at(rank: int) -> int:
+            return replace(self, options=replace(options, rank=rank)).memory
+
+        if options.method == "auto":
+            ceiling = min(options.max_rank or default_max_rank(self.dataset.qubits), full)
+            affordable = bisect(range(1, ceiling + 1), limits.max_memory, key=memory_at)
+        else:
+            ceiling = affordable = rank_budget(options, full)
+        allowed = max(1, min(affordable, limits.max_rank))
+        if allowed == ceiling:
+            return self
+        return replace(self, options=replace(options, max_rank=allowed))
+
 
 def submitted_arrays(header: SubmitRequest, arrays: Arrays) -> Arrays:
     """Return a submission as the arrays that are stored."""
@@ -80,8 +101,12 @@ def submitted_arrays(header: SubmitRequest, arrays: Arrays) -> Arrays:
         raise InputError('Send the counts either as `settings` or as the "dataset/" arrays.')
     if header.settings:
         arrays = arrays | nested("dataset", _pauli_dataset(header.settings).to_arrays())
-    options = text_to_array(options_json(Options.from_json(header.options_json)))
-    return arrays | {"request_format": np.array(REQUEST_FORMAT), "options": options}
+    arrays = arrays | {"request_format": np.array(REQUEST_FORMAT)}
+    return with_options(arrays, Options.from_json(header.options_json))
+
+
+def with_options(arrays: Arrays, options: Options) -> Arrays:
+    return arrays | {"options": text_to_array(options_json(options))}
 
 
 def _pauli_dataset(settings: Sequence[PauliSetting]) -> Dataset:
