@@ -9,6 +9,12 @@ import pytest
 import dense
 import qtomo
 
+METHODS = {
+    "auto": {},
+    # The paper's own stopping rule ends the search well before the maximum.
+    "atomic": {"method": "atomic", "max_rank": 2, "stop_tolerance": 1e-7, "refactor_every": 5},
+}
+
 
 @cache
 def pure_state(qubits):

@@ -6,6 +6,7 @@ import pytest
 import dense
 import qtomo
 from readers.support import (
+    METHODS,
     counts_of,
     document,
     fit,
@@ -96,10 +97,10 @@ def test_the_option_overrules_the_file():
     assert_effects(qtomo.load(data, calibration=False), [np.eye(2)] * 3)
 
 
-@pytest.mark.parametrize("method", ["auto", "atomic"])
+@pytest.mark.parametrize("method", METHODS)
 def test_the_fit_sees_through_the_error(method):
     data = document(COUNTS, calibration=RECORDS)
-    assert fit(data, method=method).state.fidelity(pure_state(3)) > 0.98
+    assert fit(data, **METHODS[method]).state.fidelity(pure_state(3)) > 0.98
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 
 import dense
 import qtomo
-from readers.support import density, fit, notes, pairs, refusal
+from readers.support import METHODS, density, fit, notes, pairs, refusal
 from readers.writers import as_arrays
 
 RHO = dense.random_density(np.random.default_rng(5), 2, 2)
@@ -179,11 +179,11 @@ def test_full_rank_is_the_dense_maximum_likelihood_state(file, family):
     np.testing.assert_allclose(result.state.dense(), expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "atomic"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_both_methods_find_the_state(family, method):
     content, expected = case(family)
-    rho = fit(content, method=method).state.dense()
+    rho = fit(content, **METHODS[method]).state.dense()
     # Each selects a rank, so it may differ from the full-rank maximum by about the shot noise.
     assert np.linalg.norm(rho - expected) < 0.05
 

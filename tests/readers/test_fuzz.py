@@ -64,9 +64,10 @@ SEEDS = {name: write(COUNTS) for name, write in WRITERS.items()} | {
     + f"conf['Crosstalk'] = {(0.8 * np.eye(4) + 0.05).tolist()}".encode(),
 }
 WORDS = [
-    *"""0 1 -1 2 00 01 11 0.5 1,5 1.000 1e999 1e-320 1e308 nan inf 0x5 0b1 1j X I II XYZ HV X0 Z99
-    + - , ; " ' [ ] { } ( ) : = # % null true total basis count shots outcome é ² ٣""".split(),
-    *("", " ", "\n", "\t", "\r", "\0", "9" * 30, "9" * 5000),
+    *("0", "1", "-1", "2", "00", "01", "11", "0.5", "1,5", "1.000", "1e999", "1e-320", "1e308"),
+    *("nan", "inf", "0x5", "0b1", "1j", "X", "I", "II", "XYZ", "HV", "X0", "Z99", "null", "true"),
+    *("total", "basis", "count", "shots", "outcome", "", "9" * 30, "9" * 5000),
+    *"+-,;[]{}():=#%é²٣ '\"\n\t\r\0",
 ]
 VALUES = [
     *WORDS[:24],
