@@ -49,24 +49,25 @@ def _lower_error(records: Records, rival: str, slack: float = 1.0) -> Finding:
 
 
 def best_tradeoff(records: Records) -> Finding:
-    """It is enough that no baseline is both quicker and more accurate."""
-    qubits = records.profile.tradeoff_qubits
-    cells = {method: records.cell(method, qubits) for method in ("atomic", *BASELINES)}
-    points = {
-        method: (cell.median("error"), cell.median("seconds"))
-        for method, cell in cells.items()
-        if cell.median("error") is not None
-    }
-    figures = f"at {qubits} qubits, " + "; ".join(
-        f"{method} {shown(cells[method], 'error')} in {shown(cells[method], 'seconds')} s"
-        for method in points
-    )
-    if "atomic" not in points or len(points) == 1:
-        return [], figures
-    if min(error for error, _ in points.values()) > _USELESS_ERROR:
-        figures += ". None of them recovers the state"
-    error, seconds = points["atomic"]
-    return [not any(e < error and s < seconds for e, s in points.values())], figures
+    """Judge at each size where some method recovers the state; elsewhere a win means nothing."""
+    outcomes, figures = [], []
+    for qubits in records.profile.sizes:
+        points = {
+            method: (cell.median("error"), cell.median("seconds"))
+            for method in ("atomic", *BASELINES)
+            if (cell := records.cell(method, qubits)).median("error") is not None
+        }
+        if "atomic" not in points or len(points) == 1:
+            continue
+        if min(error for error, _ in points.values()) > _USELESS_ERROR:
+            figures.append(f"at {qubits} qubits no method recovers the state")
+            continue
+        error, seconds = points["atomic"]
+        better = [method for method, (e, s) in points.items() if e < error and s < seconds]
+        outcomes.append(not better)
+        if better:
+            figures.append(f"at {qubits} qubits beaten by {', '.join(better)}")
+    return outcomes, "; ".join(figures) or "beaten at no size"
 
 
 def least_memory(records: Records) -> Finding:
@@ -130,8 +131,10 @@ def refactorisation_lowers_the_error(records: Records) -> Finding:
 def finds_the_rank(records: Records) -> Finding:
     cells = {qubits: records.cell("atomic", qubits) for qubits in records.profile.sizes}
     ranks = [rank for cell in cells.values() if (rank := cell.median("rank")) is not None]
-    figures = ", ".join(f"{shown(cell, 'rank')} at {qubits}" for qubits, cell in cells.items())
-    return [rank == TRUE_RANK for rank in ranks], f"rank {figures} qubits"
+    figures = ", ".join(
+        f"{shown(cell, 'rank')} at {qubits} qubits" for qubits, cell in cells.items()
+    )
+    return [rank == TRUE_RANK for rank in ranks], f"rank {figures}"
 
 
 CLAIMS = {

@@ -48,4 +48,5 @@ def _conditions(records: Records) -> str:
         "adds to its process.\nError is ‖ρ̂ − ρ‖/‖ρ‖; the maximally mixed state has an error just "
         f"under 1.\n† marks a run ended by the cap of {profile.seconds:g} s or "
         f"{profile.memory_gib:g} GiB, and a cap's name stands where there is no state."
+        "\nDashed lines mark the caps, and in the ablation an error of 5% and the true rank."
     )

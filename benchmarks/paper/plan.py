@@ -49,7 +49,7 @@ class Profile:
     """The paper's 12 qubits, and a size at which the dense methods can finish."""
     tradeoff_qubits: int = 14
     """One of `sizes`."""
-    ablation_sizes: tuple[int, ...] = (6, 12)
+    ablation_sizes: tuple[int, ...] = (6, 10)
 
     def cases(self) -> Iterator[Case]:
         """Yield each run once: trial by trial, and within a trial the smaller problems first."""

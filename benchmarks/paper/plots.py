@@ -64,7 +64,7 @@ def _comparison(records: Records) -> Figure:
     for axes in (error, runtime, memory):
         axes.set(xlabel="qubits", xticks=profile.sizes)
     handles = [Line2D([], [], label=method, **_LOOKS[method]) for method in METHODS]
-    handles.append(Line2D([], [], label="ended by a cap (dashed)", **_CAPPED))
+    handles.append(Line2D([], [], label="ended by a cap", **_CAPPED))
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
 
@@ -90,7 +90,8 @@ def _tradeoff(axes: Axes, records: Records) -> None:
         if cell.cap:
             axes.plot(*place, **_CAPPED)
     axes.margins(0.25)
-    axes.set(title=f"Error at {qubits} qubits; area is memory", xlabel="seconds", xscale="log")
+    axes.set(title=f"Error at {qubits} qubits", xlabel="seconds; area shows memory", xscale="log")
+    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
 
 
 def _curve(

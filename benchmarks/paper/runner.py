@@ -49,10 +49,10 @@ def _foregone(records: Records, case: Case) -> Record | None:
         return {"cap": MEMORY_CAP, "needed_bytes": needed}
     for other, record in records.known.copy().items():
         alike = (other.method, other.trial) == (case.method, case.trial)
-        if alike and "cap" in record and other.qubits <= case.qubits and other.gamma <= case.gamma:
-            gave_no_state = "error" not in record
-            if gave_no_state or (case.method in DENSE and other.qubits == case.qubits):
-                return {"cap": record["cap"]}
+        smaller = other.qubits <= case.qubits and other.gamma <= case.gamma
+        hopeless = "cap" in record and (case.method in DENSE or "error" not in record)
+        if alike and smaller and hopeless:
+            return {"cap": record["cap"]}
     return None
 
 

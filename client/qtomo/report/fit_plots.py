@@ -68,8 +68,7 @@ def rank_scores(axes: Axes, subject: Subject) -> None:
     excess = scores - scores.min()
     axes.plot(ranks, excess, "o-", color=style.BLUE, ms=4.5, linewidth=1.2)
     if (chosen := ranks == subject.state.rank).any():
-        ring = {"ms": 12, "mfc": "none", "mec": style.VERMILION, "mew": 1.6}
-        axes.plot(ranks[chosen], excess[chosen], "o", **ring)
+        axes.plot(ranks[chosen], excess[chosen], "o", ms=12, mfc="none", mec=style.VERMILION)
     _excess_scale(axes, excess)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(title="Choice of rank (ringed)", xlabel="rank", ylabel="held-out loss above the best")
@@ -95,7 +94,7 @@ def convergence(axes: Axes, subject: Subject) -> None:
 def _thinned(points: list[tuple[float, ...]] | list[tuple[float, float]]) -> Array:
     """Return evenly spread points, the first and the last among them."""
     chosen = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).round().astype(int)
-    return np.array(points)[chosen]
+    return np.asarray(np.array(points)[chosen])
 
 
 def _excess_scale(axes: Axes, excess: Array) -> None:
