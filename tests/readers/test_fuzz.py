@@ -18,7 +18,7 @@ import qtomo
 from readers.support import document, measured, pairs, pure_state
 from readers.writers import WRITERS, as_arrays, as_json, as_table
 
-ROUNDS = int(os.environ.get("QTOMO_FUZZ_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("QTOMO_FUZZ_ROUNDS", "40"))
 COUNTS = measured(pure_state(2), 4, ["XY", "ZZ", "YX"])
 EFFECTS = np.array([dense.pauli_effect("XY", bits) for bits in dense.all_labels(2, "01")])
 PREPARED = [

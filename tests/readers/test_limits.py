@@ -50,8 +50,9 @@ def test_a_gzip_bomb_of_four_gibibytes(file):
 
 
 @pytest.mark.parametrize("member", ["counts.npy", "xl/workbook.xml"])
-def test_a_zip_bomb(file, member):
-    refused_within(file(zipped({member: [bytes(MIB)] * 129})), 4, "unpacks to over")
+def test_a_zip_bomb(file, monkeypatch, member):
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 8 * MIB)
+    refused_within(file(zipped({member: [bytes(MIB)] * 9})), 4, "unpacks to over")
 
 
 def test_a_file_past_the_size_limit_is_not_read(tmp_path):

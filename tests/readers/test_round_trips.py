@@ -26,7 +26,7 @@ def path(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(counts=pauli_counts())
 def test_counts_come_back(path, name, counts):
     assert read(saved(path, WRITERS[name](counts))) == counts

@@ -110,6 +110,14 @@ def test_other_spellings(file, text):
     assert read(file(text)) == {"XZ": {"01": 5, "11": 7}}
 
 
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_odd_rows_deep_in_a_long_table(file, quote):
+    run = f"XZ,{quote}01{quote}\r\nZZ,11\r\n" * 4000
+    text = f"basis,outcome\r\n{run}\r\n# paused\r\n{run}basis,outcome\r\n{run}"
+    assert read(file(text)) == {"XZ": {"01": 12_000}, "ZZ": {"11": 12_000}}
+    assert "row 24005: it has 3 cells" in refusal(file(f"{text}XZ,01,ZZ\n11\n{run}"))
+
+
 def test_data_frames():
     long = pd.DataFrame(long_rows(COUNTS)[1:], columns=["basis", "outcome", "count"])
     for frame in (long, pd.DataFrame(COUNTS), pd.DataFrame(COUNTS).T):

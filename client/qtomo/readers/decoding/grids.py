@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from numbers import Real
@@ -19,6 +19,26 @@ from qtomo_common.errors import LimitError
 _DELIMITERS = "\t;,| "
 _SAMPLE_LINES = 100
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
+_BLOCK_ROWS, _BLOCK_BYTES = 512, 1 << 15
+"""Small enough that a block's cells die young, which keeps the garbage collector out of it."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows, held as columns if they are all of one length."""
+
+    size: int
+    columns: Sequence[Sequence[str]] = ()
+    ragged: Sequence[Sequence[str]] = ()
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]]) -> "Block":
+        if len(set(map(len, rows))) > 1 or not rows[0]:
+            return cls(len(rows), ragged=rows)
+        return cls(len(rows), list(zip(*rows, strict=True)))
+
+    def rows(self) -> Iterable[Sequence[str]]:
+        return self.ragged or zip(*self.columns, strict=True)
 
 
 @dataclass(frozen=True)
@@ -28,6 +48,34 @@ class Grid:
     delimiter: str = ""
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     sheet: str | None = None
+    unquoted: bytes = b""
+    """The lines of a text that needs no parser, each ended by a line feed."""
+
+    def blocks(self, start: int) -> Iterator[Block]:
+        """Return the rows from this one on."""
+        if self.unquoted:
+            yield from _split_blocks(self.unquoted, self.delimiter, start)
+            return
+        rows = islice(self.rows(), start, None)
+        while chunk := list(islice(rows, _BLOCK_ROWS)):
+            yield Block.of(chunk)
+
+
+def _split_blocks(raw: bytes, delimiter: str, start: int) -> Iterator[Block]:
+    """Split many lines in one call, which is several times as fast as making a list of each."""
+    position = 0
+    for _ in range(start):
+        position = raw.index(b"\n", position) + 1
+    while position < len(raw):
+        end = raw.find(b"\n", position + _BLOCK_BYTES) + 1 or len(raw)
+        text, position = raw[position:end].decode(), end
+        size = text.count("\n")
+        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
+        step = cells.index("\n") + 1
+        if len(cells) == size * step and cells[step - 1 :: step].count("\n") == size:
+            yield Block(size, [cells[k::step] for k in range(step - 1)])
+        else:
+            yield Block.of([line.split(delimiter) for line in text.split("\n")[:-1]])
 
 
 def text_grid(text: str) -> Grid:
@@ -36,6 +84,9 @@ def text_grid(text: str) -> Grid:
     if '" ' in text:
         text = re.sub(rf'" ++(?=[{delimiter}\r\n]|\Z)', '"', text)
     raw = text.encode(errors="replace")
+    if plain := delimiter != " " and '"' not in text:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        raw += b"" if raw.endswith(b"\n") else b"\n"
 
     def rows() -> Iterator[list[str]]:
         with io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline="") as lines:
@@ -54,7 +105,7 @@ def text_grid(text: str) -> Grid:
                     "a cell is too long. Correct the line.",
                 ) from error
 
-    return Grid(rows, delimiter)
+    return Grid(rows, delimiter, unquoted=raw if plain else b"")
 
 
 def _delimiter(text: str) -> str:

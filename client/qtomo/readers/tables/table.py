@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
-from operator import itemgetter
 
 import numpy as np
 
@@ -24,8 +23,6 @@ from qtomo_common.errors import InputError
 
 _TITLE_ROWS = 200
 _SAMPLE_ROWS = 200
-_CHUNK_ROWS = 512
-"""Small enough that a chunk's rows die young, which keeps the garbage collector out of it."""
 _TOTALS = frozenset({"total", "totals", "total:", "sum", "grand total"})
 
 
@@ -142,21 +139,25 @@ class Table:
         codes: list[defaultdict[str, int]] = [defaultdict(count().__next__) for _ in indices]
         found: list[list[Array]] = [[] for _ in indices]
         numbers = []
-        rows, start = islice(self.grid.rows(), self.start, None), self.start
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            places, start = np.arange(start, start + len(chunk)), start + len(chunk)
-            if not self._is_regular(chunk, indices[0]):
+        start = self.start
+        for block in self.grid.blocks(start):
+            places, start = np.arange(start, start + block.size), start + block.size
+            texts = block.columns
+            if not self._is_regular(texts, indices[0]):
+                rows = list(block.rows())
                 kept = [
-                    self._is_data(row, number, max(indices), reading)
-                    for row, number in zip(chunk, places.tolist(), strict=True)
+                    k
+                    for k, row in enumerate(rows)
+                    if self._is_data(row, int(places[k]), max(indices), reading)
                 ]
-                padding = [""] * len(self.header)
-                chunk = [row + padding for row, keep in zip(chunk, kept, strict=True) if keep]
                 places = places[kept]
+                texts = [
+                    [rows[k][column] if column < len(rows[k]) else "" for k in kept]
+                    for column in range(max(indices) + 1)
+                ]
             numbers.append(places)
             for k, code, parts in zip(indices, codes, found, strict=True):
-                texts = map(itemgetter(k), chunk)
-                parts.append(np.fromiter(map(code.__getitem__, texts), np.int32, len(chunk)))
+                parts.append(np.fromiter(map(code.__getitem__, texts[k]), np.int32, len(places)))
         if not sum(map(len, numbers)):
             raise InputError("the table has a header, but no rows of data.")
         columns = {
@@ -165,21 +166,16 @@ class Table:
         }
         return Cells(self, columns, np.concatenate(numbers), reading)
 
-    def _is_regular(self, chunk: list[list[str]], leading: int) -> bool:
+    def _is_regular(self, columns: Sequence[Sequence[str]], leading: int) -> bool:
         """Say quickly that no row here needs to be looked at by itself."""
         width = len(self.header)
-        lengths = set(map(len, chunk))
-        if min(lengths) < width:
+        if len(columns) < width or any("".join(cells).strip() for cells in columns[width:]):
             return False
-        if max(lengths) > width and any("".join(row[width:]).strip() for row in chunk):
-            return False
-        seen = {
-            text.strip().lower() for k in {0, leading} for text in set(map(itemgetter(k), chunk))
-        }
-        marked = "\n#" in "\n" + "\n".join(seen)
+        seen = {text.strip().lower() for k in {0, leading} for text in set(columns[k])}
+        marked = re.search("^[-=:#]{3}|^#", "\n".join(seen), re.MULTILINE)
         return not marked and seen.isdisjoint({"", self.header[leading].lower(), *_TOTALS})
 
-    def _is_data(self, cells: list[str], number: int, last_used: int, reading: Reading) -> bool:
+    def _is_data(self, cells: Sequence[str], number: int, last_used: int, reading: Reading) -> bool:
         row = _trimmed(cells)
         if _is_rule(row) or row[0].startswith("#") or row == self.header:
             return False
@@ -226,7 +222,7 @@ class Table:
         return len(head), False
 
 
-def _trimmed(row: list[str]) -> list[str]:
+def _trimmed(row: Sequence[str]) -> list[str]:
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
