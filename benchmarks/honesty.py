@@ -120,14 +120,14 @@ def bootstrap(trials):
 
 
 CLEAN = {
-    "1 qubit, rank 2, all × 1,000": dict(qubits=1, rank=2, settings="all", shots=1000),
-    "4 qubits, rank 2, 64 × 1,000": dict(qubits=4, rank=2, shots=1000),
-    "5 qubits, pure, all × 10": dict(qubits=5, settings="all", shots=10),
-    "6 qubits, W, 96 × 1,000": dict(qubits=6, state="w", shots=1000),
-    "8 qubits, pure, 4,000 × 4": dict(qubits=8, settings=4000, shots=4),
-    "10 qubits, pure, 160 × 4,096": dict(qubits=10, shots=4096),
-    "10 qubits, 20% noise, 160 × 512": dict(qubits=10, shots=512, white_noise=0.2),
-    "12 qubits, pure, 192 × 512": dict(qubits=12, shots=512),
+    "1 qubit, rank 2, all × 1,000": {"qubits": 1, "rank": 2, "settings": "all", "shots": 1000},
+    "4 qubits, rank 2, 64 × 1,000": {"qubits": 4, "rank": 2, "shots": 1000},
+    "5 qubits, pure, all × 10": {"qubits": 5, "settings": "all", "shots": 10},
+    "6 qubits, W, 96 × 1,000": {"qubits": 6, "state": "w", "shots": 1000},
+    "8 qubits, pure, 4,000 × 4": {"qubits": 8, "settings": 4000, "shots": 4},
+    "10 qubits, pure, 160 × 4,096": {"qubits": 10, "shots": 4096},
+    "10 qubits, 20% noise, 160 × 512": {"qubits": 10, "shots": 512, "white_noise": 0.2},
+    "12 qubits, pure, 192 × 512": {"qubits": 12, "shots": 512},
 }
 
 

@@ -5,6 +5,7 @@ Vectors have shape (D, R). Their type sets the arithmetic: complex64 or complex1
 """
 
 import hashlib
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,13 +39,14 @@ class Shard:
 
 @dataclass(frozen=True, eq=False)
 class RowVector:
-    """One float32 or float64 for each row of a shard, named by its content so it is sent once."""
+    """One float32 or float64 for each row of a shard, with a name so that it is sent once."""
 
     values: Array
 
     @cached_property
-    def digest(self) -> str:
-        return content_hash({"values": self.values})
+    def name(self) -> str:
+        """Random, because hashing the values would take longer than a sweep over them."""
+        return secrets.token_hex(16)
 
 
 @dataclass(frozen=True, eq=False)

@@ -205,7 +205,7 @@ class State:
             raise InputError(
                 f"A state of {self.qubits} qubits cannot be compared with one of {other.qubits}."
             )
-        coordinates = np.linalg.qr(np.hstack([self.factor, other.factor]), mode="r")
+        coordinates = np.asarray(np.linalg.qr(np.hstack([self.factor, other.factor]), mode="r"))
         ours, theirs = coordinates[:, : self.rank], coordinates[:, self.rank :]
         return self._within(ours), other._within(theirs), 1 - len(coordinates) / self.dimension
 

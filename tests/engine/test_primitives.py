@@ -215,3 +215,23 @@ def test_bad_calls_never_reach_a_kernel(call, message):
     shard = PreparedShard(ProductMeasurement(PAULI_POVMS, np.zeros((1, 3), int), first, first))
     with pytest.raises(InputError, match=message):
         shard.execute(call)
+
+
+@pytest.mark.parametrize(("qubits", "rank"), [(12, 1), (13, 3), (17, 2)])
+def test_settings_that_share_their_first_qubits(qubits, rank, rng):
+    heads = np.repeat([[0, 1, 2], [2, 2, 2], [1, 1, 0]], [4, 3, 2], axis=0)
+    bases = np.hstack([heads, rng.integers(3, size=(9, qubits - 3))])
+    outcome = np.sort([rng.choice(2**qubits, 4, replace=False) for _ in bases]).ravel()
+    setting = np.repeat(np.arange(9), 4)
+    vectors, frequency = dense.random_vectors(rng, 2**qubits, rank), rng.random(36)
+    loss, gradient = 0.0, 0.0
+    for b, word, f in zip(setting, outcome, frequency, strict=True):
+        bits = f"{word:0{qubits}b}"
+        image = act(map(dense.pauli_effect, np.array(list("XYZ"))[bases[b]], bits), vectors)
+        p = np.vdot(vectors, image).real
+        loss, gradient = loss - f * np.log(p), gradient + f / p * image
+
+    action = TransformAction(ProductMeasurement(PAULIS[:3], bases, setting, outcome))
+    reply = action.sweep(primitives.Sweep(vectors, 0.0, 1e-30, RowVector(frequency)))
+    assert reply.loss == pytest.approx(loss)
+    assert np.linalg.norm(reply.array - gradient) < 1e-10 * np.linalg.norm(gradient)

@@ -74,7 +74,7 @@ def test_eighteen_qubits_need_no_matrix(rng):
     assert state.trace_distance(vector) == pytest.approx(0.25 * (1 - 1 / dimension))
     assert state.expectation("IIIY" + "I" * 14) == pytest.approx(0.75 * y)
     assert state.reduced([3]).purity() == pytest.approx((1 + 0.75**2) / 2)
-    with pytest.raises(InputError, match="1 TiB|1.0 TiB|1,024"):
+    with pytest.raises(InputError, match="18 qubits needs"):
         state.dense()
 
 

@@ -154,7 +154,7 @@ class ProductMeasurement(Measurement):
         """Estimate a sweep that contracts only the prefixes of the rows held."""
         wide = np.linalg.eigvalsh(self.povms)[..., 0] > EFFECT_TOLERANCE
         # An effect of rank two leaves the block as long as it was.
-        kept = 0.5 + 0.5 * wide.any(axis=1)[self.bases].mean(axis=0)
+        kept = 0.5 + 0.5 * np.asarray(wide.any(axis=1))[self.bases].mean(axis=0)
         choices = [len(np.unique(column)) for column in self.bases.T]
         prefixes = np.minimum(np.cumprod(choices, dtype=float), self.settings)
         nodes = np.minimum(prefixes * float(self.radix) ** np.arange(1, self.qubits + 1), self.rows)

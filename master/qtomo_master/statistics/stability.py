@@ -49,7 +49,7 @@ def measure_stability(
         if look_for_rivals and rivals is None:
             far = max(_FAR_APART * state.purity() ** 0.5, 2 * squares[-1] ** 0.5)
             rival = _rival(run, f"looking for other solutions ({k + 1})", half, refit, far)
-            rivals = rival and (moved, rival)
+            rivals = (moved, rival) if rival else None
     if not squares:
         return Stability(state.purity(), free, None)
     # The refit gains a quarter of a nat for each parameter.

@@ -31,7 +31,8 @@ class LocalAction(Action):
         operator = (ratio @ self._effects).reshape(self._side, -1).astype(vectors.dtype)
         tensor = self._support_first(vectors)
         image = (operator @ tensor.reshape(self._side, -1)).reshape(tensor.shape)
-        return np.moveaxis(image, range(len(self._support)), self._support).reshape(vectors.shape)
+        in_place = np.moveaxis(image, range(len(self._support)), self._support)
+        return np.asarray(in_place.reshape(vectors.shape))
 
 
 class SparseAction(Action):

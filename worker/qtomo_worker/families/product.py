@@ -74,7 +74,9 @@ class TransformAction(_CompiledAction):
         self, mode: int, vectors: Array, values: Array, level: float = 0.0, epsilon: float = 0.0
     ) -> tuple[float, float, Array]:
         plan, gates = self._by_precision[values.dtype]
-        memory = scratch(transform.memory_length(*vectors.shape, plan.tile_packs), values.dtype)
+        memory = scratch(
+            transform.memory_length(plan, len(vectors), vectors.shape[1]), values.dtype
+        )
         result = np.empty_like(vectors)
         loss, slope = transform.transform(
             mode, plan, gates, vectors, values, level, epsilon, memory, result
@@ -118,7 +120,7 @@ class TrieAction(_CompiledAction):
             mode, self._trie, bras, size, values, level, epsilon, memory, starts, state
         )
         result = np.empty_like(vectors)
-        result.real.flat, result.imag.flat = planes[2], planes[3]
+        result.real, result.imag = planes[2:].reshape(2, *result.shape)
         return loss, slope, result
 
 

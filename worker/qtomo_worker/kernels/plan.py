@@ -11,12 +11,20 @@ from qtomo_worker.kernels.simd import LANES
 LANE_QUBITS = 3
 TILE_PACKS = 256
 """16 KiB in float32: half of a common first-level cache."""
+HEAD_QUBITS = 3
+_HEAD_FROM_QUBITS = 12
 
 
 class Plan(NamedTuple):
     """Everything about a shard that does not change from sweep to sweep."""
 
+    block_packs: int
+    """The packs that share the bits of the head: the whole column, if there is no head."""
     tile_packs: int
+    groups: Array
+    """(G + 1,): the first setting of each run that measures the head alike."""
+    head_steps: Array
+    """(G, 7): the pass that rotates the head."""
     steps: Array
     """(B, passes, 7): a pass shape, three strides and three gates. The outer passes come first."""
     passes: Array
@@ -48,11 +56,17 @@ def make_plan(
     general = (kinds == GENERAL).any(axis=1)
     any_noise = bool(noisy[bases].any())
     packs = 1 << (qubits - LANE_QUBITS)
-    tile_packs = packs if any_noise else min(packs, TILE_PACKS)
+    head = 0 if any_noise or general.any() else _head_qubits(kinds)
+    tile_packs = packs if any_noise else min(packs >> head, TILE_PACKS)
+    groups = _groups(kinds, head)
+    in_head = np.arange(qubits) < head
+    head_steps = np.zeros((len(groups) - 1, qubits // 2, 7), np.uint32)
+    leaders = groups[:-1]
+    _fill_steps(head_steps, slice(None), np.where(in_head, kinds[leaders], Z), bases[leaders], 3)
 
     steps = np.zeros((settings, qubits // 2, 7), np.uint32)
     for chosen, width in ((general, 2), (~general, 3)):
-        _fill_steps(steps, chosen, kinds[chosen], bases[chosen], width)
+        _fill_steps(steps, chosen, np.where(in_head, Z, kinds[chosen]), bases[chosen], width)
     outer = (steps[:, :, 1:4].max(axis=2) >= tile_packs).sum(axis=1)
     passes = np.stack([outer, (steps[:, :, 0] > 0).sum(axis=1)], axis=1).clip(1)
     lane_shape = np.where(general, GENERAL_LANES, kinds[:, -LANE_QUBITS:] @ [9, 3, 1])
@@ -65,7 +79,10 @@ def make_plan(
         starts, outcome, tile_packs, any_noise, tile_rows, tile_occupied, occupied, slots
     )
     return Plan(
+        packs >> head,
         tile_packs,
+        groups,
+        head_steps[:, 0].copy(),
         steps,
         passes,
         np.column_stack([lane_shape, bases[:, -LANE_QUBITS:]]).astype(np.uint32, order="C"),
@@ -80,7 +97,21 @@ def make_plan(
     )
 
 
-def _fill_steps(steps: Array, chosen: Array, kinds: Array, bases: Array, width: int) -> None:
+def _groups(kinds: Array, head: int) -> Array:
+    changes = np.flatnonzero((kinds[1:, :head] != kinds[:-1, :head]).any(axis=1))
+    return np.concatenate([[0], changes + 1, [len(kinds)]])
+
+
+def _head_qubits(kinds: Array) -> int:
+    """A head costs its group two passes, so it pays only when settings share it."""
+    settings, qubits = kinds.shape
+    shared = settings >= 3 * (len(_groups(kinds, HEAD_QUBITS)) - 1)
+    return HEAD_QUBITS if shared and qubits >= _HEAD_FROM_QUBITS else 0
+
+
+def _fill_steps(
+    steps: Array, chosen: Array | slice, kinds: Array, bases: Array, width: int
+) -> None:
     """Deal the rotated qubits, first qubit first, into passes of `width`: 2 if general, else 3."""
     above = kinds.shape[1] - LANE_QUBITS
     count = -(-above // width)

@@ -1,8 +1,10 @@
 """The sweep that rotates the whole factor once for each setting.
 
-A column is stored as packs of eight amplitudes, so the last three qubits lie across lanes. For a
-setting, the outer passes rotate the leading qubits of the whole column. The rest is done a tile at
-a time while the tile is in cache: rotate, read the observed rows, weight them, rotate back.
+A column is stored as packs of eight amplitudes, so the last three qubits lie across lanes. The work
+is nested to suit the caches. The first qubits, the head, are rotated once for all the settings that
+measure them alike, as in a trie, which splits the column into independent blocks. Within a block,
+a setting's outer passes rotate the next qubits. The rest is done a tile at a time: rotate, read
+the observed rows, weight them, rotate back.
 """
 
 import numpy as np
@@ -24,14 +26,21 @@ SKEW = 5 * PACK
 """A gap between buffers, so that equal indices fall in different cache sets."""
 
 
-def memory_length(dimension: int, rank: int, tile_packs: int) -> int:
-    return 3 * rank * (2 * dimension + SKEW) + (rank + 1) * tile_packs * PACK
+def memory_length(plan: Plan, dimension: int, rank: int) -> int:
+    columns, blocks = 3 * (2 * dimension + SKEW), 2 * (plan.block_packs * PACK + SKEW)
+    return rank * (columns + blocks) + (rank + 1) * plan.tile_packs * PACK
 
 
 @kernel
 def _clear(values: Array) -> None:
     for i in range(len(values)):
         values[i] = 0
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
 
 
 @kernel
@@ -121,6 +130,85 @@ def _rotate(
 
 
 @kernel
+def _sweep_block(
+    mode: int,
+    plan: Plan,
+    gates: Array,
+    values: Array,
+    level: float,
+    epsilon: float,
+    memory: Array,
+    b: int,
+    first_tile: int,
+    rank: int,
+    source: int,
+    column: int,
+) -> tuple[float, float]:
+    """Take one block through setting `b`, and add to its gradient, which begins `memory`."""
+    packs, tile_packs = plan.block_packs, plan.tile_packs
+    block, tile_length = packs * PACK + SKEW, tile_packs * PACK
+    work, spare = rank * block, 2 * rank * block
+    sums = spare + rank * tile_length
+    rows = memory[sums + tile_packs * LANES :]
+    returning = mode in (APPLY, SWEEP)
+    noisy = len(plan.channels) > 0
+    # Numba compiles a callee anew for each literal that it is given.
+    forward, back, back_and_add = np.int64(FORWARD), np.int64(BACK), np.int64(BACK_AND_ADD)
+    steps, lanes, scale = plan.steps[b], plan.lanes[b], plan.scales[b]
+    outer, passes = plan.passes[b]
+
+    for r in range(rank):
+        at = work + r * block
+        for k in range(outer):
+            _rotate(memory, at if k else source + r * column, at, packs, forward, steps[k], gates)
+
+    loss = slope = 0.0
+    for t in range(packs // tile_packs):
+        first, last = plan.tile_rows[first_tile + t], plan.tile_rows[first_tile + t + 1]
+        low, high = plan.tile_occupied[first_tile + t]
+        occupied, count = plan.occupied[low:high], high - low
+        amplitudes = memory[sums : sums + count * LANES]
+        _clear(amplitudes)
+        for r in range(rank if count else 0):
+            at = work + r * block + t * tile_length
+            kept = at if count == tile_packs else spare + r * tile_length
+            for k in range(outer, passes):
+                _rotate(memory, at, at, tile_packs, forward, steps[k], gates)
+            add_probabilities((memory, at, kept, sums, occupied, count, lanes, gates))
+
+        slots, own = plan.slots[first:last], values[first:last]
+        if noisy:
+            for i in range(len(amplitudes)):
+                amplitudes[i] += level / scale
+            _through_channels(amplitudes, plan, b, not noisy)
+        offset = epsilon if noisy else level + epsilon
+        tile_loss, total = _weigh_rows(mode, amplitudes, slots, own, rows, scale, offset)
+        if noisy and mode != RESPOND:
+            _through_channels(amplitudes, plan, b, noisy)
+            total = 0.0
+            for i in range(len(amplitudes)):
+                total += amplitudes[i] / scale
+        loss += tile_loss
+        slope += total
+
+        for r in range(rank if returning else 0):
+            at = work + r * block + t * tile_length
+            kept = at if count == tile_packs else spare + r * tile_length
+            if count < tile_packs:
+                _clear(memory[at : at + tile_length])
+            spread_ratios((memory, at, kept, sums, occupied, count, lanes, gates))
+            for k in range(outer, passes if count else 0):
+                _rotate(memory, at, at, tile_packs, back, steps[k], gates)
+
+    for r in range(rank if returning else 0):
+        at = work + r * block
+        for k in range(1, outer):
+            _rotate(memory, at, at, packs, back, steps[k], gates)
+        _rotate(memory, at, r * block, packs, back_and_add, steps[0], gates)
+    return loss, slope
+
+
+@kernel
 def transform(
     mode: int,
     plan: Plan,
@@ -138,70 +226,35 @@ def transform(
     `level` is floor / D, and `result` receives Σ c_m E_m · vectors.
     """
     dimension, rank = vectors.shape
-    packs, tile_packs = dimension // LANES, plan.tile_packs
-    tiles, tile_length = packs // tile_packs, tile_packs * PACK
-    column = 2 * dimension + SKEW
-    work, gradient, spare = rank * column, 2 * rank * column, 3 * rank * column
-    sums = spare + rank * tile_length
-    rows = memory[sums + tile_packs * LANES :]
+    packs, block_length = dimension // LANES, plan.block_packs * PACK
+    column, block = 2 * dimension + SKEW, block_length + SKEW
+    gradient = len(memory) - rank * column
+    rotated, factor = gradient - rank * column, gradient - 2 * rank * column
     returning = mode in (APPLY, SWEEP)
-    noisy = len(plan.channels) > 0
-    # Numba compiles a callee anew for each literal that it is given.
-    forward, back, back_and_add = np.int64(FORWARD), np.int64(BACK), np.int64(BACK_AND_ADD)
+    forward, back_and_add = np.int64(FORWARD), np.int64(BACK_AND_ADD)
 
-    _pack_columns(vectors, memory, column)
-    _clear(memory[gradient:spare])
+    _pack_columns(vectors, memory[factor:], column)
+    _clear(memory[gradient:])
     loss = slope = 0.0
-    for b in range(len(plan.bases)):
-        steps, lanes, scale = plan.steps[b], plan.lanes[b], plan.scales[b]
-        outer, passes = plan.passes[b]
+    for g in range(len(plan.head_steps)):
+        head = plan.head_steps[g]
         for r in range(rank):
-            at = work + r * column
-            for k in range(outer):
-                _rotate(memory, at if k else r * column, at, packs, forward, steps[k], gates)
-
-        for t in range(tiles):
-            first, last = plan.tile_rows[b * tiles + t], plan.tile_rows[b * tiles + t + 1]
-            low, high = plan.tile_occupied[b * tiles + t]
-            occupied, count = plan.occupied[low:high], high - low
-            amplitudes = memory[sums : sums + count * LANES]
-            _clear(amplitudes)
-            for r in range(rank if count else 0):
-                at = work + r * column + t * tile_length
-                kept = at if count == tile_packs else spare + r * tile_length
-                for k in range(outer, passes):
-                    _rotate(memory, at, at, tile_packs, forward, steps[k], gates)
-                add_probabilities((memory, at, kept, sums, occupied, count, lanes, gates))
-
-            slots, own = plan.slots[first:last], values[first:last]
-            if noisy:
-                for i in range(len(amplitudes)):
-                    amplitudes[i] += level / scale
-                _through_channels(amplitudes, plan, b, not noisy)
-            offset = epsilon if noisy else level + epsilon
-            tile_loss, total = _weigh_rows(mode, amplitudes, slots, own, rows, scale, offset)
-            if noisy and mode != RESPOND:
-                _through_channels(amplitudes, plan, b, noisy)
-                total = 0.0
-                for i in range(len(amplitudes)):
-                    total += amplitudes[i] / scale
-            loss += tile_loss
-            slope += total
-
+            _rotate(memory, factor + r * column, rotated + r * column, packs, forward, head, gates)
+        for pack in range(0, packs, plan.block_packs):
+            source = rotated + pack * PACK
+            _clear(memory[: rank * block])
+            for b in range(plan.groups[g], plan.groups[g + 1]):
+                tile = (b * packs + pack) // plan.tile_packs
+                part = _sweep_block(
+                    mode, plan, gates, values, level, epsilon, memory, b, tile, rank, source, column
+                )
+                loss, slope = loss + part[0], slope + part[1]
+            # The block is no longer needed, so its gradient takes its place.
             for r in range(rank if returning else 0):
-                at = work + r * column + t * tile_length
-                kept = at if count == tile_packs else spare + r * tile_length
-                if count < tile_packs:
-                    _clear(memory[at : at + tile_length])
-                spread_ratios((memory, at, kept, sums, occupied, count, lanes, gates))
-                for k in range(outer, passes if count else 0):
-                    _rotate(memory, at, at, tile_packs, back, steps[k], gates)
-
+                _copy(memory[r * block :], memory[source + r * column :][:block_length])
         for r in range(rank if returning else 0):
-            at = work + r * column
-            for k in range(1, outer):
-                _rotate(memory, at, at, packs, back, steps[k], gates)
-            _rotate(memory, at, gradient + r * column, packs, back_and_add, steps[0], gates)
+            at = r * column
+            _rotate(memory, rotated + at, gradient + at, packs, back_and_add, head, gates)
     if returning:
         _unpack_columns(memory[gradient:], column, result)
     return loss, slope

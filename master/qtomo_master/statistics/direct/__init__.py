@@ -19,13 +19,13 @@ class DirectEstimates(Estimator):
 
     def __init__(self, dataset: Dataset, fitted: State) -> None:
         histograms = Histograms.if_suited(dataset)
-        averages = histograms and PauliAverages.if_suited(histograms)
+        averages = PauliAverages.if_suited(histograms) if histograms else None
         # At its largest size, least squares takes longer than the fit and gains little.
         too_slow = averages and dataset.qubits >= MAX_QUBITS
         candidates = (
             None if too_slow else LeastSquares.if_suited(dataset, fitted),
             averages,
-            histograms and Randomised.if_suited(histograms, fitted),
+            Randomised.if_suited(histograms, fitted) if histograms else None,
         )
         self._estimators = [estimator for estimator in candidates if estimator is not None]
         self.measured = next((e.measured for e in self._estimators if e.measured is not None), None)

@@ -21,7 +21,7 @@ class Histograms:
     def if_suited(cls, dataset: Dataset) -> Histograms | None:
         measurement = dataset.measurement
         if dataset.exposure is None and isinstance(measurement, ProductMeasurement):
-            return measurement.rotated and cls(dataset, measurement, measurement.rotated)
+            return cls(dataset, measurement, measurement.rotated) if measurement.rotated else None
         return None
 
     def __init__(
@@ -33,7 +33,8 @@ class Histograms:
         self.shots = dataset.setting_shots
         self.noisy = bool(readout.noisy[self.bases].any())
         single = self.qubits >= _SINGLE_FROM_QUBITS
-        self.real, self.complex = (np.float32, np.complex64) if single else (float, complex)
+        self.real = np.dtype(np.float32 if single else np.float64)
+        self.complex = np.dtype(np.complex64 if single else np.complex128)
         read = (readout.codes != paulis.UNREAD)[:, None, None]
         self.unmixing = np.linalg.inv(np.where(read, readout.channels, np.eye(2)))
         """For each POVM, the linear map that undoes its readout error on average."""
@@ -51,7 +52,7 @@ class Histograms:
             yield chosen, table
 
     def parities(self, settings: Array, qubits: Array) -> tuple[Array, Array]:
-        """Return each setting's sum of the shots' parities on these qubits, and of their squares."""
+        """Return each setting's sum of its shots' parities on these qubits, and of the squares."""
         rows, place = self._rows(settings)
         signs = np.array([1, -1]) @ self.unmixing
         values = np.ones(len(place))
