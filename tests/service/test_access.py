@@ -195,9 +195,9 @@ def test_a_worker_refuses_malformed_messages(secure):
     _, [raw] = send("LoadShard", bundle(worker_pb2.LoadShardRequest(), arrays))
     digest = worker_pb2.LoadShardReply.FromString(raw).digest
 
-    def sweep(vectors=None, frequency=None, shard=digest, name=None, **fields):
+    def sweep(vectors=None, frequency=None, shard=digest, **fields):
         row = RowVector(np.ones(rows) if frequency is None else frequency)
-        part = worker_pb2.Part(shard=shard, frequency=name or row.digest)
+        part = worker_pb2.Part(shard=shard, frequency=row.name)
         vectors = np.ones((16, 1), complex) if vectors is None else vectors
         request = worker_pb2.CallRequest(parts=[part], **fields)
         return bundle(request, {"vectors": vectors, part.frequency: row.values})
@@ -212,7 +212,6 @@ def test_a_worker_refuses_malformed_messages(secure):
         sweep(np.full((16, 1), np.inf, complex)),
         sweep(frequency=np.ones(rows - 1)),
         sweep(frequency=np.full(rows, np.nan)),
-        sweep(name="0" * 64),
         sweep(floor=np.nan),
     ]:
         assert send("Sweep", messages)[0] == StatusCode.INVALID_ARGUMENT

@@ -66,7 +66,7 @@ def test_a_worker_that_is_cut_off_or_forgets_is_sent_its_shards_again(cluster):
         with grpc.insecure_channel(worker.address, [("grpc.enable_http_proxy", 0)]) as channel:
             stub = worker_pb2_grpc.WorkerStub(channel)
             held = stub.Describe(worker_pb2.DescribeRequest(), 10).cached
-            stub.Release(worker_pb2.ReleaseRequest(digests=held), 10)
+            stub.Release(worker_pb2.ReleaseRequest(names=held), 10)
         wait_until(lambda: cluster.client.workers()[0].shards_sent == 4 + 4)
         proxy.drop_replies = True
         wait_until(lambda: "Waiting for workers" in job.status().message)

@@ -1,4 +1,4 @@
-"""Shards and row vectors under their digests. The least recently used go first."""
+"""Shards and row vectors under their names. The least recently used go first."""
 
 import threading
 from collections import OrderedDict
@@ -23,12 +23,12 @@ class Cache:
         self._pinned: dict[str, PreparedShard] = {}
         self._lock = threading.Lock()
 
-    def pin(self, digest: str, shard: PreparedShard) -> None:
+    def pin(self, name: str, shard: PreparedShard) -> None:
         """Keep a shard for good, outside the capacity."""
         with self._lock:
-            self._pinned[digest] = shard
+            self._pinned[name] = shard
 
-    def put(self, digest: str, entry: Entry) -> None:
+    def put(self, name: str, entry: Entry) -> None:
         size = entry.values.nbytes if isinstance(entry, RowVector) else entry.nbytes
         if size > self.capacity:
             raise LimitError(
@@ -36,37 +36,37 @@ class Cache:
                 f"{format_bytes(self.capacity)}. Raise its --cache, or use more --shards."
             )
         with self._lock:
-            self._drop(digest)
+            self._drop(name)
             while self.nbytes + size > self.capacity:
                 self._drop(next(iter(self._entries)))
-            self._entries[digest] = entry, size
+            self._entries[name] = entry, size
             self.nbytes += size
 
-    def get(self, digest: str, kind: type[E]) -> E:
+    def get(self, name: str, kind: type[E]) -> E:
         with self._lock:
-            entry: Entry | None = self._pinned.get(digest)
-            if entry is None and digest in self._entries:
-                self._entries.move_to_end(digest)
-                entry = self._entries[digest][0]
+            entry: Entry | None = self._pinned.get(name)
+            if entry is None and name in self._entries:
+                self._entries.move_to_end(name)
+                entry = self._entries[name][0]
         if not isinstance(entry, kind):
             what = "row vector" if kind is RowVector else "shard"
-            raise NotFoundError(f"The worker holds no {what} {digest[:64]!r}. Send it again.")
+            raise NotFoundError(f"The worker holds no {what} {name[:64]!r}. Send it again.")
         return entry
 
-    def release(self, digests: Iterable[str]) -> None:
+    def release(self, names: Iterable[str]) -> None:
         with self._lock:
-            for digest in digests:
-                self._drop(digest)
+            for name in names:
+                self._drop(name)
 
     def pinned(self) -> list[str]:
         with self._lock:
             return list(self._pinned)
 
-    def digests(self) -> list[str]:
+    def names(self) -> list[str]:
         """Return what may be dropped, the most recently used last."""
         with self._lock:
             return list(self._entries)
 
-    def _drop(self, digest: str) -> None:
-        if digest in self._entries:
-            self.nbytes -= self._entries.pop(digest)[1]
+    def _drop(self, name: str) -> None:
+        if name in self._entries:
+            self.nbytes -= self._entries.pop(name)[1]

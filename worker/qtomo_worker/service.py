@@ -104,13 +104,10 @@ class WorkerService:
             raise InputError("A call must have at least one part.")
         shards = [self._cache.get(part.shard, PreparedShard) for part in request.parts]
 
-        def find(digest: str) -> RowVector:
-            if digest not in arrays:
-                return self._cache.get(digest, RowVector)
-            row = RowVector(arrays[digest])
-            if row.digest != digest:
-                raise InputError(f"The row vector {digest[:64]!r} has the digest {row.digest}.")
-            self._cache.put(digest, row)
+        def find(name: str) -> RowVector:
+            if name not in arrays:
+                return self._cache.get(name, RowVector)
+            self._cache.put(name, row := RowVector(arrays[name]))
             return row
 
         if (vectors := arrays.get("vectors")) is not None and vectors.ndim == 2:
@@ -150,7 +147,7 @@ class WorkerService:
 
     def _release(self, raw: bytes, context: grpc.ServicerContext) -> bytes:
         with self._guarded(context):
-            self._cache.release(codec.parse(pb.ReleaseRequest, raw).digests)
+            self._cache.release(codec.parse(pb.ReleaseRequest, raw).names)
             return pb.ReleaseReply().SerializeToString()
 
     def _describe(self, raw: bytes, context: grpc.ServicerContext) -> bytes:
@@ -161,7 +158,7 @@ class WorkerService:
                 version=__version__,
                 threads=self._threads,
                 preloaded=self._cache.pinned(),
-                cached=self._cache.digests()[-_MAX_LISTED:],
+                cached=self._cache.names()[-_MAX_LISTED:],
                 cached_bytes=self._cache.nbytes,
             ).SerializeToString()
 

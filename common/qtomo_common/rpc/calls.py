@@ -63,8 +63,8 @@ def encode_calls(
             request.floor, request.epsilon = first.floor, first.epsilon
     for k, (shard, call) in enumerate(calls):
         rows = row_vectors(call)
-        request.parts.add(shard=shard.digest, **{name: row.digest for name, row in rows.items()})
-        arrays |= {row.digest: row.values for row in rows.values() if row.digest not in held}
+        request.parts.add(shard=shard.digest, **{field: row.name for field, row in rows.items()})
+        arrays |= {row.name: row.values for row in rows.values() if row.name not in held}
         if isinstance(call, Loss):
             arrays[f"prediction/{k}"] = call.prediction
     request.arrays.extend(codec.specs(arrays))
@@ -74,7 +74,7 @@ def encode_calls(
 def decode_call(
     kind: type[Call], request: CallRequest, k: int, arrays: Arrays, find: Callable[[str], RowVector]
 ) -> Call:
-    """Return the call of part k. `find` looks up a row vector by its digest."""
+    """Return the call of part k. `find` looks up a row vector by its name."""
     part = request.parts[k]
 
     def row(name: str) -> RowVector:

@@ -43,7 +43,7 @@ class CallRequest(_message.Message):
     @_builtins.property
     def arrays(self) -> _containers.RepeatedCompositeFieldContainer[_arrays_pb2.ArraySpec]:
         """"vectors" (complex64 or complex128) or the predictions, and any row vectors (float32 or
-        float64) that the worker does not hold yet, each named by its digest.
+        float64) that the worker does not hold yet, each under its name.
         """
 
     @_builtins.property
@@ -70,7 +70,9 @@ Global___CallRequest: _TypeAlias = CallRequest  # noqa: Y015
 
 @_typing.final
 class Part(_message.Message):
-    """The digests of a shard and of the row vectors that the primitive takes."""
+    """The names of a shard and of the row vectors that the primitive takes. A shard's name is its
+    digest. The caller chooses a row vector's at random, and never gives it to other values.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -184,17 +186,17 @@ Global___LoadShardReply: _TypeAlias = LoadShardReply  # noqa: Y015
 class ReleaseRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
-    DIGESTS_FIELD_NUMBER: _builtins.int
+    NAMES_FIELD_NUMBER: _builtins.int
     @_builtins.property
-    def digests(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
-        digests: _abc.Iterable[_builtins.str] | None = ...,
+        names: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["digests", b"digests"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["names", b"names"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -251,7 +253,7 @@ class WorkerDescription(_message.Message):
 
     @_builtins.property
     def cached(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The digests of the shards and row vectors in its cache: the 10,000 used last."""
+        """The names of the shards and row vectors in its cache: the 10,000 used last."""
 
     def __init__(
         self,

@@ -55,7 +55,7 @@ class RemoteExecutor:
             seconds += self._costs[shard] * max(1, columns // shard.measurement.dimension)
             self._in_use[shard.digest] = shard
             for row in row_vectors(call).values():
-                self._in_use[row.digest] = row
+                self._in_use[row.name] = row
         if self._closed:
             raise Interrupted
         deadline = _DEADLINE_SECONDS + _DEADLINE_FACTOR * seconds

@@ -96,7 +96,7 @@ class Link(Worker):
             self._on_change(self)
 
     async def tidy(self, in_use: Collection[Container[str]]) -> None:
-        """Free what no job can ask for again. `in_use` has the digests of each running job."""
+        """Free what no job can ask for again. `in_use` has the names that each job uses."""
         if not self.placed:
             for streams in self._idle.values():
                 while streams:
@@ -110,7 +110,7 @@ class Link(Worker):
         self._used.difference_update(stale)
         self.holds.difference_update(stale)
         with self._translated():
-            request = pb.ReleaseRequest(digests=stale)
+            request = pb.ReleaseRequest(names=stale)
             await WorkerStub(self._channel).Release(request, timeout=self._timeout)
         await self.probe()
 
@@ -135,7 +135,7 @@ class Link(Worker):
             await channel.close()
 
     async def _attempt(self, batch: Batch, job: str) -> Answer:
-        needed = {row.digest for _, call in batch for row in calls.row_vectors(call).values()}
+        needed = {row.name for _, call in batch for row in calls.row_vectors(call).values()}
         self._used.update(needed, (shard.digest for shard, _ in batch))
         began, transfers = time.perf_counter(), 0
         for shard, _ in batch:

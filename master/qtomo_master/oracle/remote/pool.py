@@ -26,7 +26,7 @@ class WorkerPool:
         self.losses = 0
         self.on_change: Callable[[], None] = lambda: None
         self.in_use: dict[str, Container[str]] = {}
-        """For each running job, the digests that it may ask for again."""
+        """For each running job, the shards and row vectors that it may ask for again."""
         self.quarantine = asyncio.Lock()
         """Held by a job that repeats a call after a loss, so that it shares no blame."""
         self._credentials = credentials
