@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -23,15 +24,15 @@ from tests.service.harness import Cluster, Daemon
 import qtomo
 from qtomo_common.machine import format_bytes
 
-SHARDS = 2
 FIFTHS = 5
 _JOB_SECONDS = 900
 _STATUS_PAUSE = 0.01
 
 
-def small_job(number: int) -> qtomo.Dataset:
+def small_job(number: int) -> dict[str, Any]:
     """Every job has counts of its own, so that a result given to the wrong job shows."""
-    return qtomo.simulate(3 + number % 3, rank=1 + number % 2, settings=27, seed=number)[0]
+    dataset, _ = qtomo.simulate(3, settings="all", seed=number)
+    return {"data": dataset, "rank": 1, "shards": 1 + number % 2}
 
 
 @contextmanager
@@ -71,7 +72,7 @@ def soak(
     def work(client: qtomo.Client, numbers: range) -> None:
         for number in numbers:
             try:
-                job = client.submit(small_job(number), shards=SHARDS)
+                job = client.submit(**small_job(number))
                 acknowledged.add(job.id)
                 found, wanted = job.result(_JOB_SECONDS).state.to_arrays(), expected[number]
                 same = all(np.array_equal(found[n], a) for n, a in wanted.to_arrays().items())
@@ -103,7 +104,7 @@ def soak(
 def run_soaks(cluster: Cluster, workers: Sequence[Daemon], arguments: argparse.Namespace) -> bool:
     """A killed process starts with fresh memory, so memory is watched in a round that spares it."""
     expected = [
-        qtomo.fit(small_job(number), shards=SHARDS, threads=1, progress=False).state
+        qtomo.fit(**small_job(number), threads=1, progress=False).state
         for number in range(arguments.jobs)
     ]
     rounds = {"Any daemon": soak(cluster, [cluster.master, *workers], expected, arguments)}

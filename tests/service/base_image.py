@@ -10,6 +10,7 @@ import sys
 import sysconfig
 import tarfile
 from importlib.metadata import distribution
+from importlib.util import cache_from_source
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -52,6 +53,10 @@ def _contents():
         for path in distribution(name).files:
             if {"..", "tests"}.isdisjoint(path.parts) and path.locate().exists():
                 files[LIBRARY / "site-packages" / path] = path.locate()
+    # Without bytecode, every start of a container would compile its imports again.
+    for place, file in list(files.items()):
+        if file.suffix == ".py" and (bytecode := Path(cache_from_source(file))).exists():
+            files[Path(cache_from_source(place))] = bytecode
     binaries = [file for place, file in files.items() if ".so" in file.name or "bin" in place.parts]
     linked = subprocess.run(["ldd", *binaries], capture_output=True, text=True, check=False).stdout
     included = {file.resolve() for file in files.values()}

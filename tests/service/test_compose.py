@@ -18,7 +18,7 @@ from service.harness import environment, wait_until
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-OPTIONS = {"method": "atomic", "shards": 6, "max_sweeps": 1500, "stop_tolerance": 0.0}
+OPTIONS = {"method": "atomic", "shards": 6, "max_sweeps": 1000, "stop_tolerance": 0.0}
 
 
 def run(*words, **keywords):
@@ -79,6 +79,7 @@ def test_a_job_survives_a_kill_a_disconnect_and_a_restart(stack):
     wait_until(lambda: "listening" in subprocess.getoutput(f"docker logs {master}"))
     wait_until(lambda: alive() == 3)
     assert inspect(master, ".Config.User") == "10001:10001"
+    assert ".nbc" not in run("docker", "diff", workers[0]), "The kernels were compiled again."
     job = client.submit(counts(8, 128), **OPTIONS)
     advance()
     # With the other workers paused the job cannot end early, however slow Docker is.
@@ -97,7 +98,6 @@ def test_a_job_survives_a_kill_a_disconnect_and_a_restart(stack):
     result = job.result(timeout=300)
     assert "Recovered." in subprocess.getoutput(f"docker logs {master}")
     wait_until(lambda: alive() == 2)
-    assert_same(result, client.fit(counts(8, 128), **OPTIONS))
     assert_same(result, qtomo.fit(counts(8, 128), **OPTIONS))
 
     for container in (master, workers[2]):

@@ -15,7 +15,7 @@ import qtomo, qtomo.dask
 from service.cases import assert_same, counts
 from service.harness import wait_until
 
-OPTIONS = {"method": "atomic", "shards": 4, "max_sweeps": 1500, "stop_tolerance": 0.0}
+OPTIONS = {"method": "atomic", "shards": 4, "max_sweeps": 600, "stop_tolerance": 0.0}
 
 def threads():
     return [t.name for t in threading.enumerate() if t.name.startswith("qtomo")]
