@@ -98,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)
     parser.add_argument("--qubits", type=int, nargs="+", default=[4, 5, 6])
     parser.add_argument("--trials", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=60, help="the time cap of each run")
+    parser.add_argument("--seconds", type=float, default=45, help="the time cap of each run")
     parser.add_argument("--memory-gib", type=float, default=8, help="the memory cap of each run")
     parser.add_argument("--results", type=Path, default=ROOT / "benchmarks" / "results")
     arguments = parser.parse_args()

@@ -86,7 +86,8 @@ def _tradeoff(axes: Axes, records: Records) -> None:
     for method, cell in cells.items():
         place = cell.median("seconds"), cell.median("error")
         area = max(20, 500 * cell.median("added_bytes") / largest)
-        axes.scatter(*place, s=area, **_LOOKS[method])
+        # Smaller markers lie on top.
+        axes.scatter(*place, s=area, zorder=1 + 1 / area, **_LOOKS[method])
         if cell.cap:
             axes.plot(*place, **_CAPPED)
     axes.margins(0.25)

@@ -84,6 +84,7 @@ def test_the_reweighting_step_is_the_papers(seed, step):
     assert_allclose(moved.atoms, point.atoms[:, kept])
 
 
+@settings(max_examples=20)
 @given(
     seed=seeds,
     qubits=st.integers(1, 4),

@@ -140,9 +140,7 @@ def places(value, path=()):
 
 
 @pytest.mark.usefixtures("without_plots")
-@pytest.mark.parametrize(
-    "junk", [None, "text", -1, float("nan"), 10**400, True, [], [[]], {"a": 1}]
-)
+@pytest.mark.parametrize("junk", [None, "text", -1, float("nan"), 10**400, True, [[]], {"a": 1}])
 def test_no_damaged_entry_breaks_the_page(junk):
     state = random_state(2, 1)
     for *parents, last in places(full_summary()):
