@@ -56,14 +56,15 @@ def start(
             ),
             credentials=issued["master"],
         )
+        name = f"qtomo-{secrets.token_hex(4)}"
+        # The master stops first, because its jobs need the workers to reach a checkpoint.
+        stack.callback(_unregister, dask, name)
         master = stack.enter_context(_master_on_a_thread(settings))
         if master.is_wildcard:
             master = Address(route, master.port)
         plugin = _WorkerPlugin(
             WorkerSettings(listen=Address(route, 0), master=master, credentials=issued["worker"])
         )
-        name = f"qtomo-{secrets.token_hex(4)}"
-        stack.callback(_unregister, dask, name)
         dask.register_plugin(plugin, name=name)
         client = Client(str(master), tls=issued["client"])
         client._resources.push(stack.pop_all())

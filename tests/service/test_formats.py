@@ -35,8 +35,11 @@ def test_a_data_directory_and_a_shard_file_of_format_1_open(cluster):
     assert worker.shards_sent == 0
 
 
-def test_a_shard_file_from_a_later_release_is_refused(tmp_path):
+def test_a_shard_file_that_is_newer_or_damaged_is_refused(tmp_path):
     later = tmp_path / "shard.npz"
     write_arrays(later, read_arrays(FORMAT_1 / "shard.npz") | {"shard_format": np.array(99)})
     with pytest.raises(qtomo.InputError, match=r"shard\.npz.*format 99.*Upgrade"):
+        read_shard(later)
+    later.write_text("{}")
+    with pytest.raises(qtomo.InputError, match="Write one with `qtomo shard`"):
         read_shard(later)

@@ -19,11 +19,16 @@ def write_shard(path: Path, shard: Shard) -> None:
 
 
 def read_shard(path: Path) -> Shard:
-    arrays = read_arrays(path)
+    try:
+        arrays = read_arrays(path)
+    except InputError as error:
+        if error.__cause__ is None or isinstance(error.__cause__, OSError):
+            raise
+        raise InputError(f"{path} is not a shard file. Write one with `qtomo shard`.") from error
     try:
         version = checked("shard_format", required(arrays, "shard_format"), np.int64, ())
         if version != SHARD_FORMAT:
             raise InputError(f"Shard format {version} is not known to this qtomo. Upgrade it.")
         return Shard(measurement_from_arrays(unnested("measurement", arrays)))
     except InputError as error:
-        raise InputError(f"{path} is not a file that `qtomo shard` wrote. {error}") from error
+        raise InputError(f"{path} cannot be read as a file from `qtomo shard`. {error}") from error
