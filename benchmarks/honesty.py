@@ -1,6 +1,6 @@
 """Does the default fit choose well, and do its intervals, errors and warnings tell the truth?
 
-    python benchmarks/honesty.py [STUDY ...] [--trials K]
+    python -m benchmarks.honesty [STUDY ...] [--trials K]
 
 Every study uses simulated data with fixed seeds, and prints a Markdown table.
 """
@@ -9,19 +9,10 @@ import argparse
 import itertools
 
 import numpy as np
+from benchmarks.measuring import heading, row
 
 import qtomo
 from qtomo_common.dataset import Dataset
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def relative_error(result, truth):

@@ -26,14 +26,14 @@ def heading(*cells):
     row(*["---"] * len(cells))
 
 
-def best_seconds(*tasks, repeats=5, clock=time.perf_counter):
+def best_seconds(*tasks, repeats=6):
     """Time the tasks in turn, so that a slow spell of the machine falls on all alike."""
     best = [np.inf] * len(tasks)
-    for _ in range(repeats + 1):
+    for _ in range(repeats):
         for k, task in enumerate(tasks):
-            began = clock()
+            began = time.perf_counter()
             task()
-            best[k] = min(best[k], clock() - began)
+            best[k] = min(best[k], time.perf_counter() - began)
     return best
 
 

@@ -17,6 +17,7 @@ FOLDS = 5
 _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _PROBE_STEPS = 6
+_LEAST_STARTING_FLOOR = 1e-3
 _WORTH_AN_ATOM = 0.5
 """Nats. Below this, two ranks found the same state."""
 
@@ -117,11 +118,14 @@ def _grow(
 ) -> Candidate:
     """Fit the next rank. On large data, a few steps show whether it is going to pay."""
     probing = give_up_above is not None and below.rank > 0
-    steps, points = _PROBE_STEPS if probing else MAX_STEPS, []
+    steps, points, settled = _PROBE_STEPS if probing else MAX_STEPS, [], None
     for k, (fold, point) in enumerate(zip(folds, below.points, strict=True)):
         stage = f"trying rank {rank}, fold {k + 1}"
         start = partial(grown, fold.training, point, rank, run.rng(stage))
-        points.append(descend(run, stage, fold.training, start, SEARCH_TOLERANCE, steps).point)
+        fit = descend(run, stage, fold.training, settled or start, SEARCH_TOLERANCE, steps).point
+        points.append(fit)
+        if k == 0 and len(folds) > 1 and _beyond_doubt(fold, point, fit):
+            settled = Factored(fit.factor, max(fit.floor, _LEAST_STARTING_FLOOR))
     candidate = _scored(folds, points)
     if not probing or give_up_above is None:
         return candidate
@@ -133,6 +137,15 @@ def _grow(
         stage, previous = f"trying rank {rank}, turn {next(turns)}", candidate.score
         candidate = _refit(run, stage, folds, candidate.points, steps)
     return _refit(run, f"fitting rank {rank}", folds, candidate.points)
+
+
+def _beyond_doubt(fold: Fold, before: Factored, after: Factored) -> bool:
+    """Atoms this strong are the same in every fold, so one fold's fit may start the others.
+
+    A faint atom may not: it would carry over what it learnt from their held-out shots.
+    """
+    noise = fold.training.dimension * (after.rank - before.rank)
+    return fold.score(before) - fold.score(after) > 5 * noise
 
 
 def _has_floor(folds: list[Fold], candidate: Candidate) -> bool:

@@ -139,7 +139,7 @@ def _fit_quality(
         "loss": float(loss),
         "optimality_gap": max(0.0, float(gap)),
         "goodness_of_fit": residuals.test(parameters),
-        "worst_settings": residuals.worst_settings(),
+        "worst_settings": residuals.worst_settings(parameters),
         "predictions": residuals.sample(run.rng("sample")),
     }
 

@@ -56,8 +56,7 @@ class Residuals:
         """Return the statistic and its p-value, or None if no setting has two shots."""
         if not self.cells.any():
             return None
-        shots = self.dataset.setting_shots
-        fitted = parameters * shots[self.cells > 0].sum() / shots.sum()
+        fitted = self._absorbed(parameters).sum()
         fitted = min(fitted + (self.dataset.exposure is not None), self.cells.sum())
         freedom = max(1.0, self.cells.sum() - fitted)
         excess = self.excess.sum() + fitted
@@ -72,9 +71,9 @@ class Residuals:
             "p_value": _gamma_tail(shape, max(0.0, shape + excess / scale)),
         }
 
-    def worst_settings(self) -> list[dict[str, Any]]:
+    def worst_settings(self, parameters: float) -> list[dict[str, Any]]:
         tested = np.flatnonzero(self.cells)
-        scores = self.excess[tested] / np.sqrt(self.variance[tested])
+        scores = (self.excess + self._absorbed(parameters))[tested] / np.sqrt(self.variance[tested])
         return [
             {
                 "setting": self.dataset.measurement.label(int(tested[k])),
@@ -92,6 +91,10 @@ class Residuals:
             "measured": self.dataset.counts[rows].tolist(),
             "predicted": [float(f"{count:.5g}") for count in self.expected[rows]],
         }
+
+    def _absorbed(self, parameters: float) -> Array:
+        """Return what fitting takes from each setting's T: the parameters, shared by shots."""
+        return parameters * (self.cells > 0) * self.dataset.setting_shots / self.dataset.shots
 
 
 def _gamma_tail(shape: float, value: float) -> float:

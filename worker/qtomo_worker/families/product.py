@@ -53,7 +53,7 @@ class TransformAction(_CompiledAction):
         super().__init__(measurement)
         readout = measurement.rotated
         assert readout is not None
-        plan = make_plan(
+        self.plan = plan = make_plan(
             np.where(readout.codes == paulis.UNREAD, paulis.Z, readout.codes),
             readout.channels,
             readout.noisy,
