@@ -275,7 +275,7 @@ def test_local_and_sparse_effects_form_no_large_matrix():
         ({"povms": ["tetra"]}, '"tetra" is unknown'),
         ({"unitaries": [[[1, 1], [1, -1]]]}, "is not unitary"),
         ({"projector": [[0, 0]], "counts": 1}, "a ket is zero"),
-        ({"projector": "H", "counts": 1}, "share no intensity"),
+        ({"projector": "H", "counts": 1}, "^the data: .* share no intensity"),
         ({"observable": "X", "expectation": 1.01, "shots": 9}, "lies in -1..1"),
         ({"observable": "X", "expectation": 0.5}, "needs its shots"),
     ],

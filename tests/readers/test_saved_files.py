@@ -3,7 +3,6 @@
 import codecs
 import re
 
-import pandas as pd
 import pytest
 
 import qtomo
@@ -118,7 +117,10 @@ def test_odd_rows_deep_in_a_long_table(file, quote):
     assert "row 24005: it has 3 cells" in refusal(file(f"{text}XZ,01,ZZ\n11\n{run}"))
 
 
+@pytest.mark.slow
 def test_data_frames():
+    import pandas as pd
+
     long = pd.DataFrame(long_rows(COUNTS)[1:], columns=["basis", "outcome", "count"])
     for frame in (long, pd.DataFrame(COUNTS), pd.DataFrame(COUNTS).T):
         assert read(frame) == COUNTS

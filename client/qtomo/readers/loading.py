@@ -21,6 +21,7 @@ from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
 from qtomo_common.warning import FitWarning
 
 _LISTED_QUBITS = 8
+_LISTED_FILES = 3
 
 
 def load(*sources: Any, **options: Any) -> Dataset:
@@ -74,8 +75,9 @@ def assemble(readings: Sequence[Reading]) -> Dataset:
             "no measurement acts on --subset alone. Fit all the qubits, and take "
             "result.state.reduced(qubits).",
         )
-    # A copy takes the source without the checks of every row being run again.
-    dataset = copy.copy(pooled(datasets))
+    with located(", ".join(reading.name for reading in readings[:_LISTED_FILES])):
+        # A copy takes the source without the checks of every row being run again.
+        dataset = copy.copy(pooled(datasets))
     object.__setattr__(dataset, "source", source_of(readings))
     return dataset
 
@@ -84,8 +86,9 @@ def source_of(readings: Sequence[Reading]) -> Source:
     """Describe the sources. A remark that is not true of them all names the ones that it is."""
 
     def prefixed(text: str, names: list[str]) -> str:
-        more = f" and {len(names) - 3} more" * (len(names) > 3)
-        return text if len(names) == len(readings) else f"{', '.join(names[:3])}{more}: {text}"
+        more = f" and {len(names) - _LISTED_FILES} more" * (len(names) > _LISTED_FILES)
+        listed = ", ".join(names[:_LISTED_FILES])
+        return text if len(names) == len(readings) else f"{listed}{more}: {text}"
 
     notes: dict[str, list[str]] = {}
     warnings: dict[FitWarning, list[str]] = {}

@@ -15,7 +15,7 @@ from qtomo_common.product_counts import product_dataset
 def pooled(datasets: Sequence[Dataset]) -> Dataset:
     if len({dataset.exposure is None for dataset in datasets}) > 1:
         raise InputError(
-            "Some of the data has complete settings and some has Poisson rows, and they share no "
+            "some of the data has complete settings and some has Poisson rows, and they share no "
             "intensity. Fit them apart, or give every row an exposure."
         )
     products, others = defaultdict(list), []
