@@ -1,8 +1,10 @@
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -94,3 +96,29 @@ def test_only_the_first_run_compiles_and_it_says_so(run, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert "compiling" in run("fit one.json", env=environment).stderr
     assert "compiling" not in run("fit one.json", env=environment).stderr
+
+
+def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(run, tmp_path):
+    run("simulate --qubits 12 --rank 4 -o large.npz")
+    line = "fit large.npz --method atomic --stop-tolerance 0 -o result.npz"
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [sys.executable, "-m", "qtomo", *line.split()],
+        cwd=tmp_path,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        while b" sweeps" not in shown:
+            shown += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        # Reading fails once the other end has closed.
+        with suppress(OSError):
+            while more := os.read(ours, 4096):
+                shown += more
+    os.close(ours)
+    assert process.returncode == 130
+    assert b"Traceback" not in shown
+    assert not (tmp_path / "result.npz").exists()
