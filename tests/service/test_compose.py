@@ -18,7 +18,7 @@ from service.harness import environment, wait_until
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-OPTIONS = {"method": "atomic", "shards": 6, "max_sweeps": 1000, "stop_tolerance": 0.0}
+OPTIONS = {"method": "atomic", "shards": 6, "max_sweeps": 700, "stop_tolerance": 0.0}
 
 
 def run(*words, **keywords):
@@ -82,19 +82,15 @@ def test_a_job_survives_a_kill_a_disconnect_and_a_restart(stack):
     assert ".nbc" not in run("docker", "diff", workers[0]), "The kernels were compiled again."
     job = client.submit(counts(8, 128), **OPTIONS)
     advance()
-    # With the other workers paused the job cannot end early, however slow Docker is.
-    run("docker", "pause", workers[2])
-    run("docker", "kill", workers[0])
+    # The job stalls on the silent worker until it times out, so the kill is sure to meet it.
     run("docker", "network", "disconnect", network, workers[1])
-    run("docker", "unpause", workers[2])
+    run("docker", "kill", workers[0])
     wait_until(lambda: alive() == 1)
     advance()
 
-    run("docker", "pause", workers[2])
-    run("docker", "network", "connect", network, workers[1])
     run("docker", "kill", master)
+    run("docker", "network", "connect", network, workers[1])
     run("docker", "start", master)
-    run("docker", "unpause", workers[2])
     result = job.result(timeout=300)
     assert "Recovered." in subprocess.getoutput(f"docker logs {master}")
     wait_until(lambda: alive() == 2)

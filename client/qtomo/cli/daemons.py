@@ -97,6 +97,9 @@ class DaemonFlags:
         with threadpool_limits(1):
             yield
         log.info("Stopped.")
+        # Nothing could bound the interpreter's own shutdown: it stops `_exit_within`'s timer.
+        logging.shutdown()
+        os._exit(0)
 
 
 @dataclass(frozen=True)
