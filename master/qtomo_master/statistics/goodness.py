@@ -94,7 +94,7 @@ class Residuals:
 
     def _absorbed(self, parameters: float) -> Array:
         """Return what fitting takes from each setting's T: the parameters, shared by shots."""
-        return parameters * (self.cells > 0) * self.dataset.setting_shots / self.dataset.shots
+        return np.where(self.cells, parameters * self.dataset.setting_shots / self.dataset.shots, 0)
 
 
 def _gamma_tail(shape: float, value: float) -> float:

@@ -7,6 +7,8 @@ a setting's outer passes rotate the next qubits. The rest is done a tile at a ti
 the observed rows, weight them, rotate back.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qtomo_worker.kernels.butterflies import (
@@ -124,7 +126,7 @@ def _unpack_columns(memory: Array, column: int, vectors: Array) -> None:
 
 @kernel
 def _rotate(
-    memory: Array, source: int, target: int, packs: int, direction: int, step: Array, gates: Array
+    memory: Array, source: int, target: int, packs: int, direction: Any, step: Array, gates: Array
 ) -> None:
     rotate_packs((memory, source, target, packs, direction, step, gates))
 

@@ -7,7 +7,7 @@ from qtomo_common.arrays import Array
 
 
 def _digits(codes: Array) -> Array:
-    return (codes + 1) % 4
+    return np.asarray((codes + 1) % 4)
 
 
 def index_of(codes: Array) -> int:
@@ -25,7 +25,7 @@ def subset_indices(codes: Array) -> Array:
         digit = _digits(codes[:, qubit, None])
         place = np.where(digit, digit * 4 ** (qubits - 1 - qubit), 4**qubits)
         index = np.hstack([index, index + place])
-    return np.minimum(index, 4**qubits)
+    return np.asarray(np.minimum(index, 4**qubits))
 
 
 def shortest_labels(chosen: Array, qubits: int, count: int) -> list[str]:
