@@ -14,6 +14,14 @@ import numpy as np
 
 _DEFAULT_SKETCH = Path(__file__).parents[2] / "shared" / "reference" / "trie_sweep.py"
 _SKETCH_FOLDER = tempfile.TemporaryDirectory()
+# A child inherits its parent's peak memory, so the parent must be a small process.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - began, 1024 * usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 def row(*cells):
@@ -58,14 +66,9 @@ def sketch_sweep(dataset, factor):
 
 def run_qtomo(*arguments, **environment):
     """Run the command; return its stdout, its stderr, the seconds and the peak bytes."""
-    command = [sys.executable, "-m", "qtomo", *map(str, arguments)]
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        began = time.perf_counter()
-        process = subprocess.Popen(command, stdout=out, stderr=errors, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        out.seek(0), errors.seek(0)
-        if process.returncode:
-            sys.exit(errors.read())
-        return out.read(), errors.read(), seconds, 1024 * usage.ru_maxrss
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "qtomo", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    if done.returncode:
+        sys.exit(done.stderr)
+    printed, seconds, peak = done.stdout.rsplit(maxsplit=2)
+    return printed, done.stderr, float(seconds), int(peak)

@@ -139,5 +139,6 @@ class Options:
         raise InputError(f"The option {name} is {getattr(self, name)!r}, but must be {wanted}.")
 
 
-def _is_real(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and value < math.inf and -value < math.inf
+def _is_real(value: Any) -> bool:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return bool(is_number and abs(value) < math.inf)

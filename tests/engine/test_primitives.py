@@ -170,7 +170,11 @@ def test_both_kernels_match_kronecker_products(seed, qubits, kind, rank, single)
         reply = action(measurement).sweep(call)
         assert reply.loss == pytest.approx(-frequency @ np.log(p), rel=tolerance)
         assert reply.floor_slope == pytest.approx(frequency / p @ traces, rel=tolerance)
-        assert np.linalg.norm(reply.array - gradient) < tolerance * np.linalg.norm(gradient)
+        applied = action(measurement).apply(call.factor, (frequency / p).astype(real_type))
+        for image in (reply.array, applied):
+            assert np.linalg.norm(image - gradient) < tolerance * np.linalg.norm(gradient)
+        responses = action(measurement).probabilities(call.factor)
+        assert responses + 0.2 * traces + 1e-9 == pytest.approx(p, rel=10 * tolerance)
 
 
 @pytest.mark.parametrize("share", [0.05, 0.1, 1.0])

@@ -17,6 +17,8 @@ FOLDS = 5
 _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _PROBE_STEPS = 6
+_BEYOND_DOUBT = 5
+"""Nats for each amplitude of an atom. Noise is worth about one."""
 _LEAST_STARTING_FLOOR = 1e-3
 _WORTH_AN_ATOM = 0.5
 """Nats. Below this, two ranks found the same state."""
@@ -145,7 +147,7 @@ def _beyond_doubt(fold: Fold, before: Factored, after: Factored) -> bool:
     A faint atom may not: it would carry over what it learnt from their held-out shots.
     """
     noise = fold.training.dimension * (after.rank - before.rank)
-    return fold.score(before) - fold.score(after) > 5 * noise
+    return fold.score(before) - fold.score(after) > _BEYOND_DOUBT * noise
 
 
 def _has_floor(folds: list[Fold], candidate: Candidate) -> bool:
@@ -160,4 +162,7 @@ def _with_or_without_floor(run: Run, folds: list[Fold], floored: Candidate) -> C
     bare = [Factored(point.factor, 0.0) for point in floored.points]
     if not _has_floor(folds, floored):
         return Candidate(bare, floored.score)
-    return min(_refit(run, "trying no floor", folds, bare), floored, key=lambda c: c.score)
+    probe = _refit(run, "trying no floor", folds, bare, _PROBE_STEPS)
+    if probe.score > floored.score + _BEYOND_DOUBT * folds[0].training.dimension:
+        return floored
+    return min(_refit(run, "fitting no floor", folds, probe.points), floored, key=lambda c: c.score)

@@ -15,6 +15,8 @@ from qtomo_worker.kernels.jit import APPLY, LOSS, RESPOND, SWEEP, scratch
 from qtomo_worker.kernels.plan import make_plan
 
 _PRECISIONS = (np.dtype(np.float32), np.dtype(np.float64))
+_NEGLIGIBLE_NANOSECONDS = 40_000
+"""Below this a call's own overhead dominates, and the trie is far quicker to compile."""
 
 
 class _CompiledAction(Action):
@@ -125,9 +127,10 @@ class TrieAction(_CompiledAction):
 
 
 def faster_action(measurement: ProductMeasurement) -> type[TransformAction | TrieAction]:
-    return (
-        TransformAction if measurement.transform_cost() <= measurement.trie_cost() else TrieAction
-    )
+    trie_cost = measurement.trie_cost()
+    if trie_cost < max(measurement.transform_cost(), _NEGLIGIBLE_NANOSECONDS):
+        return TrieAction
+    return TransformAction
 
 
 def _as_reals(array: Array, real: np.dtype[Any]) -> Array:
