@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from benchmarks.isolation import markdown_table
+from benchmarks.tables import markdown_table
 from tests.service.harness import Cluster
 from threadpoolctl import threadpool_limits
 

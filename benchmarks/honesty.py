@@ -9,7 +9,7 @@ import argparse
 import itertools
 
 import numpy as np
-from benchmarks.measuring import heading, row
+from benchmarks.tables import heading, row
 
 import qtomo
 from qtomo_common.dataset import Dataset

@@ -104,7 +104,3 @@ def _watch(
 def hardware() -> str:
     processor = _system_fact("/proc/cpuinfo", "model name") or platform.machine()
     return f"{processor}, {os.cpu_count()} cores"
-
-
-def markdown_table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))

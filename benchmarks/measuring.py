@@ -1,5 +1,6 @@
-"""What the benchmarks share: tables, timing, and the sketch that is the speed baseline."""
+"""Timing of functions and of the command, and the sketch that is the speed baseline."""
 
+import atexit
 import importlib
 import os
 import shutil
@@ -13,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 _DEFAULT_SKETCH = Path(__file__).parents[2] / "shared" / "reference" / "trie_sweep.py"
-_SKETCH_FOLDER = tempfile.TemporaryDirectory()
 # A child inherits its parent's peak memory, so the parent must be a small process.
 _LAUNCHER = """
 import os, sys, time
@@ -22,16 +22,6 @@ _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ
 print(time.perf_counter() - began, 1024 * usage.ru_maxrss)
 sys.exit(bool(status))
 """
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def best_seconds(*tasks, repeats=6):
@@ -51,8 +41,10 @@ def sketch():
     path = Path(os.environ.get("QTOMO_SKETCH", _DEFAULT_SKETCH))
     if not path.is_file():
         sys.exit(f"The reference sketch is not at {path}; set QTOMO_SKETCH.")
-    shutil.copy(path, Path(_SKETCH_FOLDER.name) / "trie_sweep.py")
-    sys.path.append(_SKETCH_FOLDER.name)
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    shutil.copy(path, Path(folder) / "trie_sweep.py")
+    sys.path.append(folder)
     return importlib.import_module("trie_sweep")
 
 

@@ -13,7 +13,8 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from benchmarks.isolation import ROOT, markdown_table, run_isolated
+from benchmarks.isolation import ROOT, run_isolated
+from benchmarks.tables import markdown_table
 
 from qtomo.simulation import simulate
 from qtomo_common.machine import format_bytes

@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmarks.isolation import markdown_table, run_isolated, serve
+from benchmarks.isolation import run_isolated, serve
+from benchmarks.tables import markdown_table
 from numpy.typing import NDArray
 
 import qtomo

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import psutil
-from benchmarks.isolation import markdown_table
+from benchmarks.tables import markdown_table
 from tests.service.harness import Cluster, Daemon
 
 import qtomo

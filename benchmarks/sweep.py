@@ -8,7 +8,8 @@ import re
 import numba
 import numpy as np
 from benchmarks.isolation import hardware
-from benchmarks.measuring import best_seconds, heading, row, sketch, sketch_sweep
+from benchmarks.measuring import best_seconds, sketch, sketch_sweep
+from benchmarks.tables import heading, row
 from threadpoolctl import threadpool_limits
 
 import qtomo
@@ -72,8 +73,8 @@ def against_baselines():
             with EmbeddedExecutor(1) as executor:
                 ours, theirs = our_sweep(dataset, factor, executor), sketch_sweep(dataset, factor)
                 np.testing.assert_allclose(ours().loss, theirs()[0], rtol=1e-5)
-                our_time, their_time = best_seconds(ours, theirs, repeats=4)
-            (plain,) = best_seconds(numpy_sweep(dataset, factor), repeats=1 + (qubits < 16))
+                our_time, their_time = best_seconds(ours, theirs, repeats=6)
+            (plain,) = best_seconds(numpy_sweep(dataset, factor), repeats=1)
             share = operations(dataset.measurement, rank) / our_time / peak
             times = f"{1e3 * our_time:.1f}", f"{their_time / our_time:.1f}"
             row(qubits, f"{shots:,}", rank, *times, f"{plain / our_time:.0f}", f"{share:.0%}")
@@ -85,7 +86,7 @@ def threads():
     for rank in (1, 4):
         factor = random_factor(16, rank)
         with EmbeddedExecutor(1) as one, EmbeddedExecutor(2) as two:
-            times = best_seconds(*(our_sweep(dataset, factor, e) for e in (one, two)), repeats=15)
+            times = best_seconds(*(our_sweep(dataset, factor, e) for e in (one, two)), repeats=40)
         row(f"rank {rank}", *(f"{1e3 * t:.0f}" for t in times), f"{times[0] / times[1]:.2f}")
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 from benchmarks.isolation import ROOT, hardware
-from benchmarks.measuring import best_seconds, heading, row, run_qtomo, sketch_sweep
+from benchmarks.measuring import best_seconds, run_qtomo, sketch_sweep
+from benchmarks.tables import heading, row
 
 import qtomo
 from qtomo_common.machine import format_bytes

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from benchmarks.isolation import markdown_table
 from benchmarks.paper.plan import BASELINES, DENSE, TRUE_RANK, VARIANTS
 from benchmarks.paper.records import Records
 from benchmarks.paper.tables import final_objectives, shown
+from benchmarks.tables import markdown_table
 
 Finding = tuple[list[bool], str]
 """The outcome of each test that the records allow, and the figures behind them."""

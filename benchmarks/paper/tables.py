@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable
 from statistics import median
 
-from benchmarks.isolation import MEMORY_CAP, markdown_table
+from benchmarks.isolation import MEMORY_CAP
 from benchmarks.paper.plan import METHODS, VARIANTS
 from benchmarks.paper.records import Cell, Records
+from benchmarks.tables import markdown_table
 
 from qtomo_common.machine import format_bytes
 
