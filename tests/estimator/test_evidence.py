@@ -16,6 +16,7 @@ def noisy_state(rng, qubits, share):
     return target, (1 - share) * np.outer(target, target.conj()) + share * rest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("qubits", "settings", "readout_error", "method"),
     [

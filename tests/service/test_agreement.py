@@ -20,7 +20,11 @@ METHODS = {
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    ("family", "shards"), [("pauli", 1), ("pauli", 5), *((family, 2) for family in FAMILIES)]
+    ("family", "shards"),
+    [
+        *(("pauli", shards) for shards in (1, 2, 5)),
+        *(pytest.param(name, 2, marks=pytest.mark.slow) for name in FAMILIES if name != "pauli"),
+    ],
 )
 def test_remote_and_embedded_give_the_same_bits(shared, rng, family, method, shards):
     data, target = family_dataset(family, rng), dense.random_vectors(rng, 8, 1)

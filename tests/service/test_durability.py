@@ -18,6 +18,8 @@ from service.forked import command
 from service.harness import wait_until
 from service.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 
 def large():
     return counts(12, 100, 4000)

@@ -11,6 +11,8 @@ from service.cases import ENDLESS, LONG, QUICK, assert_same, counts, undisturbed
 from service.harness import wait_until
 from service.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 
 def start_braked(cluster, options=LONG):
     cluster.brake.touch()
