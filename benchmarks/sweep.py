@@ -4,6 +4,8 @@ python -m benchmarks.sweep
 """
 
 import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numba
 import numpy as np
@@ -81,13 +83,22 @@ def against_baselines():
 
 
 def threads():
-    heading("16 qubits, 256 × 16,384", "One thread, ms", "Two threads, ms", "Speed-up")
+    """The machine's own limit is what two sweeps that share nothing gain by running at once."""
+    heading("16 qubits, 256 × 16,384", "Speed-up on two threads", "The machine's own limit")
     dataset, _ = qtomo.simulate(16, shots=16384)
     for rank in (1, 4):
         factor = random_factor(16, rank)
-        with EmbeddedExecutor(1) as one, EmbeddedExecutor(2) as two:
-            times = best_seconds(*(our_sweep(dataset, factor, e) for e in (one, two)), repeats=40)
-        row(f"rank {rank}", *(f"{1e3 * t:.0f}" for t in times), f"{times[0] / times[1]:.2f}")
+        with EmbeddedExecutor(1) as one, EmbeddedExecutor(2) as two, ThreadPoolExecutor(2) as pool:
+            alone, other, shared = (our_sweep(dataset, factor, e) for e in (one, one, two))
+            apart = partial(at_once, pool, alone, other)
+            times = np.array([best_seconds(alone, shared, apart, repeats=1) for _ in range(50)])
+        gains = np.median(times[:, :1] / times[:, 1:], axis=0)
+        row(f"rank {rank}", f"{gains[0]:.2f}", f"{2 * gains[1]:.2f}")
+
+
+def at_once(pool, *tasks):
+    for running in [pool.submit(task) for task in tasks]:
+        running.result()
 
 
 def vector_instructions():

@@ -49,9 +49,9 @@ def fourteen_qubits(folder):
 
 
 def growth(folder):
-    """Start-up would flatter both ratios, so its time and memory are left out."""
+    """Start-up would flatter the ratios, so the time is the summary's `seconds`."""
     base = simulated_fit(folder, 10, 20, 10, repeats=2)[2]
-    heading("More", "× outcomes", "× time", "× memory")
+    heading("More", "× outcomes", "× time", "× memory", "× memory beyond start-up")
     for name, small, large in (
         ("settings, 14 qubits", (14, 224, 4096), (14, 2240, 4096)),
         ("shots, 16 qubits", (16, 256, 4096), (16, 256, 120_000)),
@@ -59,6 +59,7 @@ def growth(folder):
         (few, _, low), (many, _, high) = (simulated_fit(folder, *s, 2) for s in (small, large))
         ratios = (
             *(many[k] / few[k] for k in ("outcomes", "seconds")),
+            high / low,
             (high - base) / (low - base),
         )
         row(name, *(f"{ratio:.1f}" for ratio in ratios))

@@ -7,7 +7,7 @@ from qtomo_common.paulis import parse_pauli
 from qtomo_common.state import State
 from qtomo_master.methods.paper import needs as paper
 
-_BYTES_PER_ROW = 130
+_BYTES_PER_ROW = 80
 _VECTORS_PER_ATOM = 24
 _LANCZOS_VECTORS = 30
 _PROCESS_BYTES = 200 << 20
