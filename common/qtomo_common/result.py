@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from qtomo_common.arrays import Array, Arrays, checked, required
 from qtomo_common.errors import InputError
+from qtomo_common.file_names import check_result_name
 from qtomo_common.files import atomic_writer, read_arrays, write_arrays
 from qtomo_common.state import State
 from qtomo_common.warning import FitWarning
@@ -59,6 +61,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file or, to a name that ends in .npy, the dense matrix."""
+        check_result_name(path)
         if Path(path).suffix.lower() == ".npy":
             matrix = self.state.dense()
             with atomic_writer(path) as stream:
@@ -68,6 +71,11 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        if Path(path).is_file() and not zipfile.is_zipfile(path):
+            raise InputError(
+                f"{path} is not a result file of qtomo, or it is damaged. "
+                "Make one with `qtomo fit COUNTS -o RESULT.npz`."
+            )
         arrays = read_arrays(path)
         try:
             return cls.from_arrays(arrays)

@@ -14,6 +14,7 @@ from qtomo_master.needs import check_request
 from qtomo_master.oracle.oracle import Executor
 from qtomo_master.oracle.sharding import cut
 from qtomo_master.run import Checkpoints, Progress, Run
+from qtomo_master.statistics.conventions import convention_hints
 from qtomo_master.statistics.evidence import gather_evidence
 
 
@@ -36,6 +37,8 @@ def solve(
     state = estimate.state
     evidence = gather_evidence(run, estimate, target)
     source = asdict(dataset.source)
+    if target is not None:
+        source["notes"] += tuple(convention_hints(state, target, evidence["fidelity"]))
     summary = {
         "qubits": dataset.qubits,
         "settings": dataset.settings,

@@ -73,6 +73,8 @@ def test_a_terminal_gets_colour_unless_told_not_to(no_color):
         ("fit counts.json --target gzh", "neither a file nor one of ghz"),
         ("fit counts.json -o counts.json", "already an input"),
         ("fit counts.json -o nowhere/result.npz", "cannot be written"),
+        ("fit counts.json -o rho.csv", "written as .npz"),
+        ("report counts.json -o page.html", "qtomo fit COUNTS"),
         ("fits", "No such command"),
     ],
 )

@@ -72,3 +72,29 @@ def test_a_budget_that_ends_the_search_says_so():
     result = qtomo.fit(qtomo.simulate(6, 2)[0], max_sweeps=12)
     assert result.summary["stop"] == "max-sweeps"
     assert "--max-sweeps" in warned(result)["not-converged"]
+
+
+@pytest.mark.parametrize(
+    ("axes", "conjugate", "hint"),
+    [
+        ((2, 1, 0), False, "with the qubits in reverse order."),
+        ((0, 1, 2), True, "with the opposite sign of Y."),
+        ((2, 1, 0), True, "reverse order and the opposite sign of Y."),
+        ((0, 1, 2), False, None),
+    ],
+)
+def test_a_target_in_another_convention_gets_a_hint(axes, conjugate, hint, rng):
+    vector = dense.random_vectors(rng, 8, 1)
+    target = (vector.conj() if conjugate else vector).reshape(2, 2, 2).transpose(axes).ravel()
+    data, _ = qtomo.simulate(3, settings="all", state=vector)
+    notes = qtomo.fit(data, target=target, rank=1).summary["source"]["notes"]
+    assert [hint in note for note in notes] == ([True] if hint else [])
+
+
+def test_structure_too_faint_to_fit_is_no_poor_fit(rng):
+    """It raises the misfit beyond shot noise, yet a state of full rank explains the counts."""
+    atoms = np.linalg.qr(dense.random_vectors(rng, 64, 64))[0]
+    truth = qtomo.State(np.r_[0.75, np.full(18, 0.25 / 18)], atoms[:, :19])
+    results = [qtomo.fit(qtomo.simulate(6, 1, "all", 300, seed, truth)[0]) for seed in range(4)]
+    assert min(result.summary["goodness_of_fit"]["p_value"] for result in results) < 1e-3
+    assert sum("poor-fit" in warned(result) for result in results) == 0

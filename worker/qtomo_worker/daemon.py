@@ -21,7 +21,7 @@ from qtomo_common.rpc.calls import WORKER_SERVICE
 from qtomo_common.rpc.credentials import Credentials
 from qtomo_common.rpc.shard_files import read_shard
 from qtomo_worker.cache import Cache
-from qtomo_worker.engine import warm_up
+from qtomo_worker.engine import on_compile, warm_up
 from qtomo_worker.registration import keep_registered
 from qtomo_worker.service import WorkerService
 
@@ -79,7 +79,8 @@ def running_worker(settings: WorkerSettings) -> Iterator[Address]:
         stack.enter_context(metrics.exposed(registry, settings.metrics))
         log.info("The worker is listening on %s", bound)
 
-        warm_up()
+        with on_compile(lambda: log.info("Compiling the kernels; later starts reuse them.")):
+            warm_up()
         service.ready.set()
         _set_health(checks, health_pb2.HealthCheckResponse.SERVING)
         stack.callback(checks.enter_graceful_shutdown)

@@ -10,6 +10,7 @@ from qtomo.cli.fit_options import FitFlags
 from qtomo.cli.output import check_writable, deliver, progress_bar
 from qtomo.cli.read_options import ReadFlags
 from qtomo_common.errors import LimitError
+from qtomo_common.file_names import check_result_name
 
 
 def fit(
@@ -36,6 +37,7 @@ def fit(
     from qtomo_common.state import MAX_DENSE_QUBITS
 
     check_writable(output, report, inputs=files)
+    check_result_name(output)
     keywords = flags.keywords()
     target = keywords.pop("target", None)
     dataset, _, state = api.prepare(files, target, keywords | reading.keywords())

@@ -14,6 +14,7 @@ from qtomo.cli.connection import MasterFlags
 from qtomo.cli.fit_options import FitFlags
 from qtomo.cli.output import check_writable, deliver, progress_bar
 from qtomo.cli.read_options import ReadFlags
+from qtomo_common.file_names import check_result_name
 from qtomo_common.machine import format_bytes
 from qtomo_common.rpc.text import printable
 
@@ -79,6 +80,7 @@ def result(
 ) -> None:
     """Fetch a job's result."""
     check_writable(output, report)
+    check_result_name(output)
     with connection.client() as client, progress_bar() as advance:
         handle = client.job(job)
         found = handle.result(progress=advance) if wait else handle._result_now()

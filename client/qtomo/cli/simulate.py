@@ -7,6 +7,7 @@ import typer
 
 from qtomo.cli.output import check_writable
 from qtomo_common.errors import InputError
+from qtomo_common.file_names import check_result_name
 from qtomo_common.rpc.text import printable
 
 
@@ -39,6 +40,7 @@ def simulate(
     from qtomo_common.result import Result
 
     check_writable(output, truth)
+    check_result_name(truth)
     dataset, true_state = simulation.simulate(
         qubits, rank, _settings(settings), shots, seed, state, white_noise, readout_error
     )

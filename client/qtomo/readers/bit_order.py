@@ -130,7 +130,7 @@ def _conclude(readings: Sequence[Reading], evidence: _Evidence) -> None:
         if evidence.gain > 0:
             _reverse(reading)
         else:
-            reading.note("Bit order: as written, which the data clearly supports.")
+            reading.note("Bit order: as written; the data clearly pairs bits and letters that way.")
     if evidence.gain > 0:
         _warn(
             readings,

@@ -201,7 +201,10 @@ def _unrecognised(content: Any) -> str:
     if isinstance(content, Mapping) and "atoms" in content:
         return "this is the result of a fit, not its counts."
     if isinstance(content, np.ndarray):
-        return f"an array of shape {content.shape} does not say what was measured."
+        return (
+            f"an array of shape {content.shape} does not say what was measured. If it is a state "
+            "to compare with, pass it as --target."
+        )
     found = shown(list(content)) if isinstance(content, Mapping) else shown(content)
     return (
         f'it has no "settings" and no basis such as "XZ"; found {found}. Write counts as '

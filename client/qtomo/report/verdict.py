@@ -117,7 +117,11 @@ def _tile(name: str, quantity: Quantity) -> Tile:
 
 
 def _value(quantity: Quantity) -> str:
-    return f"{quantity.value:.{_interval_digits(quantity)}f}"
+    digits = _interval_digits(quantity)
+    # Rounding must not make a state look perfect.
+    while digits < 6 and round(quantity.value, digits) == 1 and round(quantity.value, 6) < 1:
+        digits += 1
+    return f"{quantity.value:.{digits}f}"
 
 
 def _span(quantity: Quantity) -> str:

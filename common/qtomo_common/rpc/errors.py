@@ -79,6 +79,11 @@ def from_status(
     for kind, _ in _TABLE:
         if (_KIND_KEY, kind.__name__) in list(metadata or ()):
             return kind(message)
+    if code == StatusCode.UNIMPLEMENTED:
+        return QtomoError(
+            f"{message} Check that the address is not a worker's in place of the master's, or the "
+            "reverse, and that both run the same release."
+        )
     # gRPC reports a connection that breaks in mid-write as INTERNAL or UNKNOWN.
     if code in (StatusCode.INTERNAL, StatusCode.UNKNOWN):
         return UnavailableError(message)

@@ -143,7 +143,10 @@ class JobManager:
         if record.ended:
             return record.message
         if not self._pool.alive:
-            return "Waiting for workers: none is alive. Start one with `qtomo worker --master`."
+            return (
+                "Waiting for workers: none is ready. Start one with `qtomo worker --master`; "
+                "its first start takes up to a minute, to compile."
+            )
         return "Waiting for other jobs to end." if record.state == JobState.QUEUED else ""
 
     async def wait(self, job_id: str) -> None:

@@ -48,9 +48,8 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> dict[
     error = _relative_error(state, dataset.shots, stability, figures["purity"])
 
     run.report("checking the fit")
-    evidence = _fit_quality(run, likelihood, point, stability.parameters)
-    test = evidence["goodness_of_fit"]
-    poor = test is not None and test["p_value"] < POOR_FIT_BELOW
+    hidden = hidden_in_floor(state, dataset.shots)
+    evidence, poor = _fit_quality(run, likelihood, point, stability.parameters, hidden)
 
     def warnings() -> Iterator[FitWarning]:
         yield from dataset.source.warnings
@@ -59,7 +58,9 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> dict[
         if error > UNDER_DETERMINED_ABOVE:
             yield advice.under_determined(error, dataset.shots, state.dimension, state.rank)
         if poor:
-            yield advice.poor_fit(test, evidence["worst_settings"], run.options)
+            yield advice.poor_fit(
+                evidence["goodness_of_fit"], evidence["worst_settings"], run.options
+            )
         if estimate.rank_capped:
             yield advice.rank_capped(state.rank)
         if estimate.stop.by_budget:
@@ -98,8 +99,8 @@ def _incomplete_by_design(
     blind = coverage.blind_spots(dataset)
     if measured < needed:
         reason = (
-            f"they measure {measured:,.0f} independent quantities, and rank "
-            f"{max(state.rank, 1)} needs {needed:,}"
+            f"they measure {measured:,.0f} independent quantities, and telling all states of rank "
+            f"{max(state.rank, 1)} apart takes {needed:,}"
         )
         return advice.incomplete_settings(reason, direct.unmeasured() or blind)
     if blind:
@@ -118,8 +119,9 @@ def _relative_error(state: State, shots: float, stability: Stability, purity: Fi
 
 
 def _fit_quality(
-    run: Run, likelihood: Likelihood, point: Factored, parameters: float
-) -> dict[str, Any]:
+    run: Run, likelihood: Likelihood, point: Factored, parameters: float, hidden: float
+) -> tuple[dict[str, Any], bool]:
+    """Return the figures, and whether the misfit is more than any state could explain."""
     dataset = run.dataset
     probabilities = likelihood.probabilities(point)
     ritz = likelihood.ascent_directions(probabilities, 1, _GAP_STEPS, run.rng("gap"))
@@ -135,13 +137,16 @@ def _fit_quality(
     loss = -dataset.counts @ np.log(shares.clip(1e-300, out=shares), out=shares) / dataset.shots
     del shares
     residuals = Residuals.of(dataset, expected)
-    return {
+    # Structure too faint to fit still adds to the misfit, about its squared norm for each shot.
+    lenient = residuals.test(parameters, allowance=dataset.shots * hidden)
+    figures = {
         "loss": float(loss),
         "optimality_gap": max(0.0, float(gap)),
         "goodness_of_fit": residuals.test(parameters),
         "worst_settings": residuals.worst_settings(parameters),
         "predictions": residuals.sample(run.rng("sample")),
     }
+    return figures, lenient is not None and lenient["p_value"] < POOR_FIT_BELOW
 
 
 def _reported(

@@ -52,14 +52,14 @@ class Residuals:
         skew = 8 * cells + 4 * cells * outcomes / np.maximum(shots, 1)
         return cls(dataset, expected, excess, cells, variance, skew)
 
-    def test(self, parameters: float) -> dict[str, float] | None:
-        """Return the statistic and its p-value, or None if no setting has two shots."""
+    def test(self, parameters: float, allowance: float = 0.0) -> dict[str, float] | None:
+        """Return the statistic, less `allowance`, and its p-value; None for single shots."""
         if not self.cells.any():
             return None
         fitted = self._absorbed(parameters).sum()
         fitted = min(fitted + (self.dataset.exposure is not None), self.cells.sum())
         freedom = max(1.0, self.cells.sum() - fitted)
-        excess = self.excess.sum() + fitted
+        excess = self.excess.sum() + fitted - allowance
         variance = max(2.0, self.variance.sum() - 2 * fitted) + (_PARAMETER_DOUBT * fitted) ** 2
         skew = max(4 * variance, self.skew.sum() - 8 * fitted)
         # The gamma distribution with these three cumulants.
