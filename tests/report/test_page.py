@@ -196,7 +196,7 @@ def test_the_report_command_and_the_command_that_it_prints(run_qtomo, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("output", "message"), [("page.html", "not a NumPy file"), ("result.npz", "already an input")]
+    ("output", "message"), [("page.html", "not a result file"), ("result.npz", "already an input")]
 )
 def test_the_report_command_refuses_bad_input(output, message, run_qtomo, tmp_path):
     (tmp_path / "result.npz").write_text("{}")

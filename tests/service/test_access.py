@@ -191,7 +191,9 @@ def test_a_worker_refuses_malformed_messages(secure):
     def send(method, messages):
         return ask(secure.worker, secure.roles["master"], f"Worker/{method}", messages)
 
-    arrays, rows = measurement_to_arrays(counts().measurement), counts().measurement.rows
+    # No job uses this shard, so the master never releases it midway.
+    measurement = counts(shots=150).measurement
+    arrays, rows = measurement_to_arrays(measurement), measurement.rows
     _, [raw] = send("LoadShard", bundle(worker_pb2.LoadShardRequest(), arrays))
     digest = worker_pb2.LoadShardReply.FromString(raw).digest
 

@@ -71,13 +71,14 @@ async def test_a_20_qubit_vector_crosses_the_wire_intact(shared, rng):
     assert link.traffic.bytes_received == pytest.approx(32 << 20, rel=1e-4)
 
 
-def test_ten_ions_through_two_workers(shared, data_dir):
+def test_ten_ions_through_two_workers(cluster, data_dir):
+    cluster.start_master()
+    cluster.wait_for(cluster.start_worker(), cluster.start_worker())
     folder = data_dir / "brydges-10ion"
     data = qtomo.load(folder / "counts_t5.json.gz")
     options = {"target": folder / "target_t5.npy", "rank": 2, "shards": 2}
-    before = shared.alive()
-    result = shared.client.submit(data, **options).result()
-    assert all(worker.calls > before[name].calls for name, worker in shared.alive().items())
+    result = cluster.client.submit(data, **options).result()
+    assert [worker.calls > 0 for worker in cluster.alive().values()] == [True, True]
     # The direct estimate is 0.627 ± 0.017; a wrong convention gives less than 0.05.
     assert 0.55 < result.fidelity < 0.9
     assert_same(result, qtomo.fit(data, **options))
