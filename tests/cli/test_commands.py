@@ -93,11 +93,14 @@ def test_help_loads_nothing_heavy(run):
     assert not imported & {"numpy", "numba", "grpc", "matplotlib", "scipy"}
 
 
-def test_only_the_first_run_compiles_and_it_says_so(run, tmp_path):
-    (tmp_path / "one.json").write_text(json.dumps({axis: {"0": 6, "1": 4} for axis in "XYZ"}))
+@pytest.mark.parametrize("qubits", [2, pytest.param(10, marks=pytest.mark.slow)])
+def test_only_the_first_run_compiles_and_the_next_gives_the_same_bits(run, tmp_path, qubits):
+    run(f"simulate --qubits {qubits} --rank 2 --shots 2000 -o data.npz")
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert "compiling" in run("fit one.json", env=environment).stderr
-    assert "compiling" not in run("fit one.json", env=environment).stderr
+    assert "compiling" in run("fit data.npz -o first.npz", env=environment).stderr
+    assert "compiling" not in run("fit data.npz -o next.npz", env=environment).stderr
+    first, following = (qtomo.Result.load(tmp_path / f"{name}.npz") for name in ("first", "next"))
+    np.testing.assert_array_equal(first.state.atoms, following.state.atoms)
 
 
 def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(run, tmp_path):

@@ -42,7 +42,11 @@ def kernel(function: F) -> F:
 
     Without a writable cache the function is compiled anew in each process.
     """
-    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy", _nrt=False)(function)
+    # A callee left out of line exists in two copies that round differently, and the process that
+    # compiled it would run another than those that load it from the cache.
+    compiled = numba.njit(
+        nogil=True, fastmath=True, forceinline=True, error_model="numpy", _nrt=False
+    )(function)
     with suppress(RuntimeError):
         compiled._cache = _KernelCache(function)
     return cast(F, compiled)
