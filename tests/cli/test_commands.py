@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -84,6 +85,22 @@ def test_bad_usage_exits_with_2_and_loses_nothing(line, message, run, tmp_path):
     assert message in done.stderr
     assert done.stdout == ""
     assert (tmp_path / "counts.json").read_bytes() == DEMO.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("command", "first"),
+    [("fit", "--target --rank --output --json --report"), ("submit", "--target --rank")],
+)
+def test_help_starts_with_the_common_flags_and_lists_the_papers_on_request(run, command, first):
+    short, full = (
+        re.findall(r"^\W (--[a-z-]+)", run(f"{command} {flag}").stdout, re.MULTILINE)
+        for flag in ("--help", "--help-all")
+    )
+    assert " ".join(short).startswith(first)
+    assert "--help-all" in short
+    hidden = set(full) - set(short)
+    assert len(hidden) == 15
+    assert {"--variant", "--ritz-pairs"} < hidden
 
 
 def test_help_loads_nothing_heavy(run):

@@ -29,7 +29,8 @@ def fit(
         Path | None, typer.Option(metavar="PAGE.html", help="Write a report page.")
     ] = None,
     threads: Annotated[
-        int | None, typer.Option(min=1, metavar="T", help="Cores to use; by default all.")
+        int | None,
+        typer.Option(min=1, metavar="T", help="Cores; by default all.", rich_help_panel="Tuning"),
     ] = None,
 ) -> None:
     """Reconstruct a state from counts, and say how far to trust it."""

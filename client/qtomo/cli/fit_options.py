@@ -9,23 +9,31 @@ from qtomo_common.errors import InputError
 from qtomo_common.options import METHODS, VARIANTS, Options
 
 
-def _option(text: str, metavar: str, *names: str, panel: str = "Fitting") -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+def _option(text: str, metavar: str, *names: str, panel: str | None = "Tuning", **more: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
 
 
 def _paper(text: str, name: str, metavar: str = "X") -> Any:
     default = getattr(Options, name)
     shown = f" Default {default}." if isinstance(default, int | float | str) else ""
-    return _option(text + shown, metavar, panel="The paper's methods")
+    return _option(text + shown, metavar, panel="The paper's methods", hidden=True)
+
+
+def _show_all(context: typer.Context, wanted: bool | None) -> None:
+    if wanted:
+        for flag in context.command.params:
+            flag.hidden = False  # type: ignore[attr-defined]
+        print(context.get_help())
+        raise typer.Exit
 
 
 @dataclass(frozen=True)
 class FitFlags:
     target: Annotated[
-        str | None, _option("ghz, w, bell, a .npy vector or matrix, or a result file.", "STATE")
+        str | None, _option("ghz, w, bell, a .npy state or a result file.", "STATE", panel=None)
     ] = None
     method: Annotated[str | None, _option(f"{', '.join(METHODS)}. Default auto.", "M")] = None
-    rank: Annotated[str | None, _option("Fix the rank and turn the floor off.", "R|full")] = None
+    rank: Annotated[str | None, _option("Fix the rank; no floor.", "R|full", panel=None)] = None
     max_rank: Annotated[int | None, _option("The highest rank to try.", "R")] = None
     observables: Annotated[
         list[str] | None, _option("Report this Pauli string; repeatable.", "XIZ", "--observable")
@@ -34,11 +42,12 @@ class FitFlags:
     shards: Annotated[int | None, _option("Cut the measurement in so many pieces.", "K")] = None
     max_sweeps: Annotated[int | None, _option("End the search after so many passes.", "K")] = None
     max_seconds: Annotated[float | None, _option("End the search after so long.", "S")] = None
+    help_all: Annotated[
+        bool | None, _option("List the paper's flags too.", "", "--help-all", callback=_show_all)
+    ] = None
 
     variant: Annotated[str | None, _paper(f"{', '.join(VARIANTS)}.", "variant", "V")] = None
-    initial_rank: Annotated[int | None, _paper("R_0; by default R_max.", "initial_rank", "R")] = (
-        None
-    )
+    initial_rank: Annotated[int | None, _paper("R_0, or else R_max.", "initial_rank", "R")] = None
     epsilon: Annotated[float | None, _paper("Added to each probability.", "epsilon")] = None
     rank_penalty: Annotated[float | None, _paper("The cost of an atom.", "rank_penalty")] = None
     accept_margin: Annotated[float | None, _paper("The least gain kept.", "accept_margin")] = None
