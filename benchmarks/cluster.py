@@ -23,10 +23,10 @@ from qtomo.embedded import EmbeddedExecutor
 from qtomo_common.machine import available_cores, format_bytes
 from qtomo_common.measurements import LocalMeasurement, Measurement
 from qtomo_common.rpc.address import Address
-from qtomo_master.oracle.oracle import Executor, Observations, Oracle
-from qtomo_master.oracle.remote.executor import RemoteExecutor
-from qtomo_master.oracle.remote.pool import WorkerPool
-from qtomo_master.oracle.sharding import cut
+from qtomo_estimator.oracle import Executor, Observations, Oracle, TrialState
+from qtomo_estimator.sharding import cut
+from qtomo_master.remote.executor import RemoteExecutor
+from qtomo_master.remote.pool import WorkerPool
 
 AMPLITUDE_BYTES = 8
 LINKS = {"Loopback": math.inf, "10 Gbit/s": 10e9 / 8, "1 Gbit/s": 1e9 / 8}
@@ -121,11 +121,11 @@ def time_sweeps(
     reals = np.random.default_rng(0).normal(size=(measurement.dimension, 2))
     factor = (reals / np.linalg.norm(reals)).astype(np.float32).view(np.complex64)
     for _ in range(3):
-        oracle.sweep(factor, 0.01, data)
+        oracle.sweep(TrialState(factor, 0.01), data)
     seconds, processor, sent = [], time.process_time(), wire_bytes()
     for _ in range(repeats):
         began = time.perf_counter()
-        oracle.sweep(factor, 0.01, data)
+        oracle.sweep(TrialState(factor, 0.01), data)
         seconds.append(time.perf_counter() - began)
     processor, sent = time.process_time() - processor, wire_bytes() - sent
     return Cost(median(seconds), processor / repeats, sent / repeats)

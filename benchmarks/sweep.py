@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 import qtomo
 from qtomo.embedded import EmbeddedExecutor
 from qtomo_common.paulis import Z
-from qtomo_master.methods.lanczos import random_atoms
-from qtomo_master.methods.likelihood import Likelihood
-from qtomo_master.oracle.oracle import Observations, Oracle
-from qtomo_master.oracle.sharding import cut
+from qtomo_estimator.lanczos import random_atoms
+from qtomo_estimator.likelihood import Likelihood
+from qtomo_estimator.oracle import Observations, Oracle, TrialState
+from qtomo_estimator.sharding import cut
 from qtomo_worker.families.product import TransformAction
 from qtomo_worker.kernels import transform
 from qtomo_worker.kernels.simd import LANES
@@ -32,7 +32,7 @@ _OPERATIONS_PER_ROW = 24
 def our_sweep(dataset, factor, executor):
     oracle = Oracle(cut(dataset.measurement, executor.threads), executor)
     data = Observations(oracle.rows(Likelihood(oracle, dataset).frequency), 1e-12)
-    return lambda: oracle.sweep(factor, 0.0, data)
+    return lambda: oracle.sweep(TrialState(factor, 0.0), data)
 
 
 def numpy_sweep(dataset, factor):

@@ -17,7 +17,7 @@ from benchmarks.tables import heading, row
 import qtomo
 from qtomo_common.machine import format_bytes
 from qtomo_common.options import Options
-from qtomo_master.needs import memory_needed
+from qtomo_estimator.request import memory_needed
 
 
 def simulated_fit(folder, qubits, settings, shots, repeats=1):

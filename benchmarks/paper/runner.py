@@ -15,7 +15,7 @@ from benchmarks.paper.trial import options_for
 from qtomo.simulation import simulate
 from qtomo_common.arrays import nested
 from qtomo_common.files import write_arrays
-from qtomo_master.methods.paper.needs import working_memory
+from qtomo_estimator.methods import METHODS
 
 
 def run_missing(records: Records) -> None:
@@ -44,7 +44,7 @@ def _foregone(records: Records, case: Case) -> Record | None:
     """Return the cap of a run that need not be started to know that it would meet it."""
     profile = records.profile
     options = options_for(case.method, case.qubits, profile.seconds, profile.memory_gib)
-    needed = working_memory(case.qubits, 0, options)
+    needed = METHODS[options.method].memory(options, 1 << case.qubits, 0, 1)
     if case.method in DENSE and needed > profile.memory_gib * 2**30:
         return {"cap": MEMORY_CAP, "needed_bytes": needed}
     for other, record in records.known.copy().items():

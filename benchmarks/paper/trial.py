@@ -13,12 +13,12 @@ from qtomo_common.dataset import Dataset
 from qtomo_common.files import read_arrays
 from qtomo_common.options import Options
 from qtomo_common.state import State
-from qtomo_master.methods import method_named
-from qtomo_master.methods.paper.atomic import Atomic
-from qtomo_master.methods.paper.descent import Iterate
-from qtomo_master.methods.paper.needs import DEFAULT_MAX_RANK
-from qtomo_master.oracle.sharding import cut
-from qtomo_master.run import Run, Stop
+from qtomo_estimator.methods import METHODS
+from qtomo_estimator.methods.needs import PAPER_MAX_RANK
+from qtomo_estimator.methods.paper.atomic import Atomic
+from qtomo_estimator.methods.paper.stepping import Iterate
+from qtomo_estimator.run import Run, Stop
+from qtomo_estimator.sharding import cut
 from qtomo_worker.engine import load_kernels
 
 _CAPS = {Stop.MAX_SECONDS: TIME_CAP, Stop.MAX_MEMORY: MEMORY_CAP}
@@ -32,7 +32,7 @@ def options_for(method: str, qubits: int, seconds: float, memory_gib: float) -> 
         "max_memory_gib": memory_gib,
     }
     if method in VARIANTS:
-        values |= {"method": "atomic", "variant": method, "initial_rank": DEFAULT_MAX_RANK}
+        values |= {"method": "atomic", "variant": method, "initial_rank": PAPER_MAX_RANK}
     if method in ("lr-pgd", "factored-rgd", "known-rank"):
         values["rank"] = TRUE_RANK
     if method in DENSE:
@@ -88,7 +88,7 @@ def prepare(task: dict[str, Any]) -> Callable[[], dict[str, Any]]:
     options = Options.from_json(task["options"])
     for single in {False, options.method == "auto"}:
         load_kernels(dataset.measurement, single)
-    fit = method_named(options.method)
+    fit = METHODS[options.method].fit
 
     def measure() -> dict[str, Any]:
         run = TimedRun(dataset, options)
@@ -97,7 +97,7 @@ def prepare(task: dict[str, Any]) -> Callable[[], dict[str, Any]]:
             method = Traced(run, truth)
             last, stop = run.drive("ablation", method)
             state = method.state(last.point)
-            objectives, ranks, calls, _ = zip(*last.history, strict=True)
+            objectives, ranks, _, calls = zip(*last.history, strict=True)
             trace = {"objectives": objectives, "ranks": ranks, "calls": calls}
             trace |= {"errors": method.errors, "epochs": method.epochs}
         else:

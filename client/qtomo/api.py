@@ -10,6 +10,7 @@ from qtomo.targets import Target, resolve_target
 from qtomo_common.dataset import Dataset
 from qtomo_common.options import Options
 from qtomo_common.state import State
+from qtomo_estimator.request import Request
 
 
 def fit(
@@ -42,7 +43,7 @@ def fit(
 
     dataset, fit_options, state = prepare(data, target, options)
     with progress_bar(progress) as on_progress:
-        result = fit_embedded(dataset, fit_options, state, threads, on_progress)
+        result = fit_embedded(Request(dataset, fit_options, state), threads, on_progress)
     return Result(result.state, result.summary)
 
 

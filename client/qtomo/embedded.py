@@ -16,12 +16,12 @@ from qtomo_common.options import Options
 from qtomo_common.primitives import Call, Reply, Shard
 from qtomo_common.result import Result
 from qtomo_common.state import State
-from qtomo_master.methods.auto import fit_with_floor
-from qtomo_master.methods.likelihood import Likelihood, uses_single_precision
-from qtomo_master.needs import check_request, memory_needed
-from qtomo_master.oracle.sharding import cut, default_shards
-from qtomo_master.run import Progress, Run
-from qtomo_master.solve import solve
+from qtomo_estimator.likelihood import Likelihood, uses_single_precision
+from qtomo_estimator.methods.auto import rough_fit
+from qtomo_estimator.request import Request, memory_needed
+from qtomo_estimator.run import Progress, Run
+from qtomo_estimator.sharding import cut, default_shards
+from qtomo_estimator.solve import solve
 from qtomo_worker.engine import PreparedShard, load_kernels, on_compile
 
 _QUICK_RANK = 2
@@ -51,16 +51,11 @@ class EmbeddedExecutor:
 
 
 def fit_embedded(
-    dataset: Dataset,
-    options: Options,
-    target: State | None,
-    threads: int | None,
-    on_progress: Callable[[Progress], None] | None,
+    request: Request, threads: int | None, on_progress: Callable[[Progress], None] | None
 ) -> Result:
-    check_request(dataset, options, target)
-    with _engine(dataset, options, threads) as (executor, shards):
+    with _engine(request.dataset, request.options, threads) as (executor, shards):
         return solve(
-            dataset, options, executor, shards=shards, target=target, on_progress=on_progress
+            request, executor, shards=shards, memory=memory_limit(), on_progress=on_progress
         )
 
 
@@ -70,8 +65,8 @@ def quick_fit(dataset: Dataset, rank: int | None = None) -> tuple[State, float]:
     with _engine(dataset, options, None) as (executor, shards):
         run = Run(dataset, options, cut(dataset.measurement, shards), executor)
         assert isinstance(options.rank, int)
-        descent = fit_with_floor(run, "quick fit", Likelihood(run.oracle, dataset), options.rank)
-    return descent.point.state(), descent.loss
+        minimum = rough_fit(run, "quick fit", Likelihood(run.oracle, dataset), options.rank)
+    return minimum.model.state(), minimum.loss
 
 
 @contextmanager
@@ -91,7 +86,7 @@ def _engine(
         )
 
     threads = threads or available_cores()
-    single = options.method == "auto" and uses_single_precision(dataset.qubits, dataset.shots)
+    single = options.method == "auto" and uses_single_precision(dataset)
     # BLAS threads would spin on the cores that the shards need.
     with on_compile(_say_compiling), threadpool_limits(1), EmbeddedExecutor(threads) as executor:
         load_kernels(dataset.measurement, single)

@@ -8,9 +8,9 @@ import numpy as np
 from qtomo.simulation import SETTINGS_PER_QUBIT, choose_bases, require_whole
 from qtomo_common import paulis
 from qtomo_common.errors import InputError
-from qtomo_common.measurements.product import transform_nanoseconds
 from qtomo_common.options import Options
-from qtomo_master.needs import memory_needed
+from qtomo_estimator.costs import transform_nanoseconds
+from qtomo_estimator.request import memory_needed
 
 MAX_QUBITS = 39
 """Settings are drawn as numbers below 3^N, which must fit in 64 bits."""

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qtomo_master.run import Progress
+    from qtomo_estimator.run import Progress
 
 _QUIET_SECONDS = 0.5
 

@@ -16,7 +16,7 @@ from qtomo_common.measurements import PAULI_POVMS
 from qtomo_common.measurements.base import checked_qubits
 from qtomo_common.product_counts import product_dataset
 from qtomo_common.state import State
-from qtomo_master.methods.lanczos import random_atoms
+from qtomo_estimator.lanczos import random_atoms
 
 SETTINGS_PER_QUBIT = 16
 

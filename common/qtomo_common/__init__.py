@@ -1,3 +1,3 @@
 """What the master, the workers and the client all speak."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -101,6 +101,15 @@ class Dataset:
     def setting_shots(self) -> Array:
         return np.add.reduceat(self.counts, self.measurement.setting_starts()[:-1])
 
+    def with_all_outcomes(self) -> Dataset:
+        """Return the same data with a row of zeros for each outcome that was never seen."""
+        measurement, seen = self.measurement.with_all_outcomes()
+        counts, exposure, accidentals = (
+            None if values is None else np.bincount(seen, values, measurement.rows)
+            for values in (self.counts, self.exposure, self.accidentals)
+        )
+        return Dataset(measurement, np.asarray(counts), exposure, accidentals)
+
     def to_arrays(self) -> Arrays:
         """Return plain numeric arrays, for a file or the wire."""
         narrow = self.counts.astype(np.min_scalar_type(int(self.counts.max())))

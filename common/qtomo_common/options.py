@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 from qtomo_common.errors import InputError
 
-METHODS = ("auto", "atomic", "dense-pgd", "lr-pgd", "factored-rgd", "frank-wolfe")
 VARIANTS = ("full", "atom-only", "atom-weights", "known-rank")
 
 _LOWEST_WHOLE = {
@@ -70,9 +69,10 @@ class Options:
     max_memory_gib: float = 64.0
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("variant", VARIANTS)):
-            if getattr(self, name) not in choices:
-                self._refuse(name, f"one of {', '.join(choices)}")
+        if not isinstance(self.method, str):
+            self._refuse("method", "a name, such as auto")
+        if self.variant not in VARIANTS:
+            self._refuse("variant", f"one of {', '.join(VARIANTS)}")
         optional = {field.name for field in fields(self) if field.default is None}
         given = {name for name in vars(self) if getattr(self, name) is not None}
         skipped = optional - given

@@ -1,1 +1,1 @@
-"""The master: the oracle, the methods, their statistics and the job service."""
+"""The master: jobs, access to them, and the workers that they run on."""

@@ -19,7 +19,7 @@ from qtomo_master.jobs.limits import Limits
 from qtomo_master.jobs.manager import JobManager
 from qtomo_master.jobs.store import Store
 from qtomo_master.metrics import MasterCollector
-from qtomo_master.oracle.remote.pool import WorkerPool
+from qtomo_master.remote.pool import WorkerPool
 from qtomo_master.service import CLUSTER_SERVICE, MasterService
 
 log = logging.getLogger("qtomo.master")

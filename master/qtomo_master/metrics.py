@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from qtomo_master.jobs.manager import JobManager
 from qtomo_master.jobs.record import JobState
-from qtomo_master.oracle.remote.pool import WorkerPool
+from qtomo_master.remote.pool import WorkerPool
 
 _TRAFFIC = {
     "calls": "Primitives that a worker evaluated on a shard.",

@@ -20,7 +20,7 @@ from qtomo_master.access import authorise
 from qtomo_master.jobs.manager import JobManager
 from qtomo_master.jobs.record import Record
 from qtomo_master.jobs.request import submitted_arrays
-from qtomo_master.oracle.remote.pool import WorkerPool
+from qtomo_master.remote.pool import WorkerPool
 from qtomo_protos.v1 import cluster_pb2
 from qtomo_protos.v1 import tomography_pb2 as pb
 

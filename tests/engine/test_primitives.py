@@ -21,8 +21,8 @@ from qtomo_common.measurements import (
     measurement_to_arrays,
 )
 from qtomo_common.primitives import RowVector
-from qtomo_master.oracle.oracle import Observations, Oracle
-from qtomo_master.oracle.sharding import cut
+from qtomo_estimator.oracle import Observations, Oracle, TrialState
+from qtomo_estimator.sharding import cut
 from qtomo_worker.engine import PreparedShard
 from qtomo_worker.families.product import TransformAction, TrieAction
 
@@ -128,11 +128,11 @@ def test_primitives_equal_dense_formulas(family, shards, rng):
             c = frequency / p - poisson * exposure
             extra = (oracle.rows(exposure), oracle.rows(background)) if poisson else ()
             data = Observations(oracle.rows(frequency), 1e-4, *extra)
-            reply = oracle.sweep(atoms, 0.3, data)
+            reply = oracle.sweep(TrialState(atoms, 0.3), data)
             close(reply.loss, poisson * exposure @ p - frequency @ np.log(p))
             close(reply.array, np.tensordot(c, effects, 1) @ atoms)
             close(reply.floor_slope, c @ traces / 16)
-            close(oracle.sweep(atoms, 0.3, data, gradient=False).loss, reply.loss)
+            close(oracle.sweep(TrialState(atoms, 0.3), data, gradient=False).loss, reply.loss)
 
 
 def act(factors, vectors):

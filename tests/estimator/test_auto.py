@@ -7,7 +7,8 @@ import dense
 import qtomo
 from qtomo.embedded import EmbeddedExecutor
 from qtomo_common.options import Options
-from qtomo_master.solve import solve
+from qtomo_estimator.request import Request
+from qtomo_estimator.solve import solve
 
 
 def graded_state(rng, qubits, rank):
@@ -105,10 +106,11 @@ class Snapshots:
 @pytest.mark.parametrize("qubits", [3, 8])
 def test_a_run_resumed_anywhere_ends_as_the_undisturbed_one(qubits):
     data, _ = qtomo.simulate(qubits, 2, shots=1500, white_noise=0.1)
+    request = Request(data, Options())
     with EmbeddedExecutor(1) as executor:
-        whole = solve(data, Options(), executor, shards=1, checkpoints=(record := Snapshots()))
+        whole = solve(request, executor, shards=1, checkpoints=(record := Snapshots()))
         for snapshot in record.saved[:: len(record.saved) // 4]:
-            resumed = solve(data, Options(), executor, shards=1, checkpoints=Snapshots(snapshot))
+            resumed = solve(request, executor, shards=1, checkpoints=Snapshots(snapshot))
             assert resumed.state.distance(whole.state) < 1e-12
             assert resumed.summary["estimated_error"] == whole.summary["estimated_error"]
 

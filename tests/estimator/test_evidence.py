@@ -6,8 +6,8 @@ import dense
 import qtomo
 from qtomo_common.kronecker import distributions
 from qtomo_common.paulis import ROTATIONS
-from qtomo_master.statistics.direct import DirectEstimates
-from qtomo_master.statistics.goodness import Residuals, _gamma_tail
+from qtomo_estimator.evidence.direct import DirectEstimates
+from qtomo_estimator.evidence.goodness import Residuals
 
 
 def noisy_state(rng, qubits, share):
@@ -82,14 +82,8 @@ def test_goodness_of_fit_is_calibrated_even_on_sparse_counts(qubits, shots):
         rows = data.measurement
         table = distributions(ROTATIONS[rows.bases], truth.factor, truth.floor)
         expected = (table * data.setting_shots[:, None])[rows.setting, rows.outcome]
-        p_values.append(Residuals.of(data, expected).test(parameters=0)["p_value"])
+        p_values.append(Residuals.of(data, expected).test(parameters=0).p_value)
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
-
-
-@pytest.mark.parametrize("shape", [0.05, 0.5, 3, 1e6])
-@pytest.mark.parametrize("p_value", [0.5, 0.05, 0.001])
-def test_the_gamma_tail(shape, p_value):
-    assert _gamma_tail(shape, stats.gamma.isf(p_value, shape)) == pytest.approx(p_value, rel=0.2)
 
 
 def test_the_optimality_gap_is_the_dense_one_and_bounds_the_loss(rng):

@@ -11,7 +11,7 @@ import pytest
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = ("protos", "common", "worker", "master", "client")
+FOLDERS = ("protos", "common", "estimator", "worker", "master", "client")
 
 
 def run(*command, cwd=ROOT):

@@ -16,8 +16,8 @@ from qtomo_common.measurements import (
     SparseMeasurement,
 )
 from qtomo_common.options import Options
-from qtomo_master.oracle.sharding import cut
-from qtomo_master.run import Run, Stop
+from qtomo_estimator.run import Run, Stop
+from qtomo_estimator.sharding import cut
 
 FAMILIES = ("pauli", "noisy", "explicit", "sparse", "combined", "poisson", "accidentals")
 

@@ -18,9 +18,9 @@ from paper.support import (
     new_run,
     onto_simplex,
 )
-from qtomo_master.methods.paper import moves
-from qtomo_master.methods.paper.atomic import Atomic
-from qtomo_master.methods.paper.simplex import project_to_simplex, prune
+from qtomo_estimator.methods.paper import moves
+from qtomo_estimator.methods.paper.atomic import Atomic
+from qtomo_estimator.methods.paper.simplex import project_to_simplex, prune
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -61,7 +61,7 @@ def test_the_atom_step_is_the_papers(seed, step):
     case = experiment(seed)
     method = Atomic(new_run(case.dataset, seed=seed, max_rank=3))
     point = method.first_point()
-    (moved,) = moves.move_atom(method.likelihood, point, 1, [step])
+    (moved,) = moves.move_atom(method.mixtures, point, 1, [step])
     atom = point.atoms[:, 1]
     tangent = np.eye(4) - np.outer(atom, atom.conj())
     gradient = case.gradient(density(point.weights, point.atoms))
@@ -150,7 +150,7 @@ def test_g_is_minus_the_gradient_of_the_loss(family, rng):
     method = Atomic(new_run(case.dataset))
     point = method.first_point()
     rho, change = density(point.weights, point.atoms), 1e-5 * dense.random_density(rng, 2, 2)
-    gradient = np.einsum("m,mij->ij", method.likelihood.ratio(point), case.effects)
+    gradient = np.einsum("m,mij->ij", method.mixtures.ratio(point), case.effects)
     difference = (case.loss(rho + change) - case.loss(rho - change)) / 2
     assert_allclose(-np.trace(gradient @ change).real, difference, rtol=1e-4)
 

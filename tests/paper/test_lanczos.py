@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dense
-from qtomo_master.methods.lanczos import lanczos
+from qtomo_estimator.lanczos import lanczos
 
 
 def with_spectrum(rng, values):

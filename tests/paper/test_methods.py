@@ -13,18 +13,18 @@ from qtomo_common import primitives
 from qtomo_common.dataset import Dataset
 from qtomo_common.files import read_arrays, write_arrays
 from qtomo_common.measurements import PAULI_POVMS, ProductMeasurement
-from qtomo_master.methods.paper.atomic import Atomic
-from qtomo_master.methods.paper.factored import Factored
-from qtomo_master.methods.paper.frank_wolfe import FrankWolfe
-from qtomo_master.methods.paper.projected import DenseProjected, LowRankProjected
-from qtomo_master.methods.paper.schedule import Schedule
-from qtomo_master.run import Stop
+from qtomo_estimator.methods.paper.atomic import Atomic
+from qtomo_estimator.methods.paper.factored import RiemannianGradient
+from qtomo_estimator.methods.paper.frank_wolfe import FrankWolfe
+from qtomo_estimator.methods.paper.projected import DenseProjected, LowRankProjected
+from qtomo_estimator.methods.paper.schedule import Schedule
+from qtomo_estimator.run import Stop
 
 METHODS = {
     "atomic": (Atomic, {}),
     "dense-pgd": (DenseProjected, {}),
     "lr-pgd": (LowRankProjected, {"rank": 2}),
-    "factored-rgd": (Factored, {"rank": 2}),
+    "factored-rgd": (RiemannianGradient, {"rank": 2}),
     "frank-wolfe": (FrankWolfe, {}),
 }
 
@@ -41,7 +41,7 @@ def test_every_method_recovers_the_state_from_every_family(method, family):
     estimate = fit(case.dataset, method, stop_tolerance=1e-8, rank_penalty=1e-4)
     assert not estimate.stop.by_budget
     assert np.linalg.norm(estimate.state.dense() - case.truth) < 0.02
-    assert (np.diff([entry["objective"] for entry in estimate.history]) < 0).all()
+    assert (np.diff([entry.objective for entry in estimate.history]) < 0).all()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -102,13 +102,9 @@ def test_atomic_uses_the_four_primitives_in_double_precision():
     }
     blocks = [x for call in calls for x in vars(call).values() if np.ndim(x) == 2]
     assert {block.dtype for block in blocks} == {np.dtype(np.complex128)}
-    assert estimate.history[-1]["oracle_calls"] <= sum(block.shape[1] for block in blocks)
-    assert estimate.history[0] | {"objective": 0} == {
-        "objective": 0,
-        "rank": 8,
-        "oracle_calls": 8,
-        "sweeps": 1,
-    }
+    assert estimate.history[-1].oracle_calls <= sum(block.shape[1] for block in blocks)
+    first = estimate.history[0]
+    assert (first.rank, first.oracle_calls, first.sweeps) == (8, 8, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -153,7 +149,7 @@ def test_a_finished_run_is_restored_without_another_step():
 def test_the_penalty_finds_the_rank_of_a_well_measured_state():
     case = experiment(1, qubits=3, rank=2, shots=5000)
     estimate = fit(case.dataset, stop_tolerance=1e-6)
-    assert (estimate.history[0]["rank"], estimate.state.rank) == (8, 2)
+    assert (estimate.history[0].rank, estimate.state.rank) == (8, 2)
 
 
 def test_the_rank_can_grow():
@@ -164,13 +160,13 @@ def test_the_rank_can_grow():
 @pytest.mark.parametrize("rank", [1, 5])
 def test_a_given_rank_holds_throughout(rank):
     estimate = fit(experiment(1, qubits=3, rank=2).dataset, rank=rank, refactor_every=10)
-    assert {entry["rank"] for entry in estimate.history} == {rank}
+    assert {entry.rank for entry in estimate.history} == {rank}
 
 
 def test_frank_wolfe_keeps_to_a_rank_budget():
     case = experiment(1, qubits=3, rank=2, shots=5000)
     estimate = fit(case.dataset, "frank-wolfe", max_rank=2)
-    assert max(entry["rank"] for entry in estimate.history) == 2
+    assert max(entry.rank for entry in estimate.history) == 2
     assert np.linalg.norm(estimate.state.dense() - case.truth) < 0.05
 
 
@@ -196,7 +192,7 @@ def test_the_variants_differ_only_in_the_moves_that_they_enable():
 
 def test_the_run_stops_when_the_last_twenty_updates_gained_too_little():
     estimate = fit(experiment(1, qubits=3).dataset)
-    objective = np.array([entry["objective"] for entry in estimate.history])
+    objective = np.array([entry.objective for entry in estimate.history])
     gains = (objective[:-20] - objective[20:]) / objective[:-20]
     assert estimate.stop == Stop.CONVERGED
     assert gains[-1] < 1e-4 <= gains[:-1].min()

@@ -6,8 +6,8 @@ import pytest
 import qtomo
 from paper.support import experiment
 from qtomo_common.errors import InputError, LimitError
-from qtomo_common.options import METHODS
 from qtomo_common.product_counts import product_dataset
+from qtomo_estimator.methods import METHODS
 
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])

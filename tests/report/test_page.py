@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 import qtomo
 from qtomo.cli.app import build_app
 from qtomo.report import figures, render_report
-from qtomo.report.facts import Facts
 from qtomo.report.repeat import command
+from qtomo_common.summary import Summary
 from qtomo_common.warning import WarningCode
 from report.results import HOSTILE, Page, full_summary, hostile_result, random_state, result
 
@@ -116,19 +116,19 @@ def test_hostile_names_and_labels_stay_text(view, draw_only):
 
 def test_a_hostile_name_is_one_argument_of_the_command():
     names = ["a b; rm -r $HOME `id`'.json", "--rank"]
-    facts = Facts({"source": {"files": names}, "options": {"step_grid": [1, 0.5]}}, 1.0)
+    summary, _ = Summary.read({"source": {"files": names}, "options": {"step_grid": [1, 0.5]}})
     words = ["qtomo", "fit", names[0], "./--rank", "--step-grid", "1.0,0.5"]
-    assert shlex.split(command(facts)) == words
+    assert shlex.split(command(summary)) == words
 
 
 def test_a_result_file_cannot_slip_other_flags_into_the_command():
     summary = {"source": {"files": ["a"]}, "inputs": {"output": "b"}, "fidelity": 0.5}
-    assert command(Facts(summary, 1.0)) == "qtomo fit a --target STATE"
+    assert command(Summary.read(summary)[0]) == "qtomo fit a --target STATE"
 
 
 def test_data_from_memory_is_repeated_in_python():
-    facts = Facts({"options": {"rank": "full"}, "shards": 1}, 1.0)
-    assert command(facts) == "qtomo.fit(data, rank='full', shards=1)"
+    summary, _ = Summary.read({"options": {"rank": "full"}, "shards": 1})
+    assert command(summary) == "qtomo.fit(data, rank='full', shards=1)"
 
 
 def places(value, path=()):

@@ -8,7 +8,7 @@ import qtomo
 from qtomo_common.measurements import LocalMeasurement
 from qtomo_common.primitives import ApplyGradient, RowVector, Shard
 from qtomo_common.rpc.address import Address
-from qtomo_master.oracle.remote.pool import WorkerPool
+from qtomo_master.remote.pool import WorkerPool
 from service.cases import FAMILIES, QUICK, assert_same, counts, family_dataset
 from service.forked import command
 

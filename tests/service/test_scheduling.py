@@ -12,11 +12,12 @@ from qtomo_common.errors import LimitError
 from qtomo_common.options import Options
 from qtomo_common.primitives import RowVector
 from qtomo_common.rpc.errors import NotFoundError
+from qtomo_estimator.request import Request
 from qtomo_master.jobs.limits import Limits
 from qtomo_master.jobs.queue import startable
 from qtomo_master.jobs.record import Record
-from qtomo_master.jobs.request import Request
-from qtomo_master.oracle.remote.scheduling import Placement, Worker, shard_count
+from qtomo_master.jobs.request import admitted, job_memory
+from qtomo_master.remote.scheduling import Placement, Worker, shard_count
 from qtomo_worker.cache import Cache
 from service.cases import counts
 
@@ -112,12 +113,12 @@ def test_jobs_that_keep_meeting_a_crash_take_turns():
 
 def test_an_open_rank_cannot_grow_past_a_limit():
     def highest(limits, **options):
-        return Request(counts(10, 3, 3), Options(**options), None).within(limits).options.max_rank
+        return admitted(Request(counts(10, 3, 3), Options(**options)), limits).options.max_rank
 
     assert highest(Limits()) is None
     assert highest(Limits(max_rank=3)) == highest(Limits(max_rank=3), method="atomic") == 3
     assert highest(Limits(max_rank=3), rank=2) is None
-    at_five = Request(counts(10, 3, 3), Options(rank=5), None).memory
+    at_five = job_memory(counts(10, 3, 3), Options(rank=5))
     assert highest(Limits(max_memory=at_five), max_rank=9) == 5
     assert highest(Limits(max_memory=at_five - 1)) == 4
 

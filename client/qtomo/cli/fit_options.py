@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from qtomo_common.errors import InputError
-from qtomo_common.options import METHODS, VARIANTS, Options
+from qtomo_common.options import VARIANTS, Options
+from qtomo_estimator.methods import METHODS
 
 
 def _option(text: str, metavar: str, *names: str, panel: str | None = "Tuning", **more: Any) -> Any:

@@ -56,12 +56,14 @@ def check_writable(*paths: Path | None, inputs: list[str] | None = None) -> None
 def deliver(result: Result, output: Path | None, as_json: bool, report: Path | None = None) -> None:
     """Print first, so that the figures survive a file that cannot be written."""
     from qtomo.cli.summary import summary_lines
+    from qtomo_common.summary import Summary
 
+    summary, _ = Summary.read(result.summary)
     try:
-        print(json.dumps(result.summary) if as_json else "\n".join(summary_lines(result.summary)))
+        print(json.dumps(result.summary) if as_json else "\n".join(summary_lines(summary)))
         sys.stdout.flush()
     finally:
-        for note in result.summary.get("source", {}).get("notes", []):
+        for note in summary.source.notes:
             tell("note", note)
         for warning in result.warnings:
             tell("warning", str(warning))

@@ -21,7 +21,7 @@ def shard(
     """Write shard files for `qtomo worker --shard`, and print their names."""
     from qtomo import load
     from qtomo_common.rpc.shard_files import write_shard
-    from qtomo_master.oracle.sharding import cut
+    from qtomo_estimator.sharding import cut
 
     pieces = cut(load(files, **reading.keywords()).measurement, shards)
     try:

@@ -17,7 +17,7 @@ from qtomo.result import Result
 from qtomo_common.rpc import codec
 from qtomo_common.rpc.jobs import GO_AHEAD, stored_result
 from qtomo_common.rpc.transport import open_async_channel
-from qtomo_master.run import Progress
+from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
 from qtomo_protos.v1.tomography_pb2_grpc import TomographyStub
 

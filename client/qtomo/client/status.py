@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from qtomo_common.errors import QtomoError
 from qtomo_common.rpc.text import printable
-from qtomo_master.run import Progress
+from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
 
 

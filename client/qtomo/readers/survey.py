@@ -17,7 +17,7 @@ from qtomo_common.machine import memory_limit
 from qtomo_common.measurements import PAULI_POVMS, ProductMeasurement
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
 from qtomo_common.options import Options
-from qtomo_master.needs import memory_needed
+from qtomo_estimator.request import memory_needed
 
 _MAX_COUNTED_QUBITS = 11
 _MAX_DENSE_ENTRIES = 1 << 22

@@ -62,22 +62,22 @@ KINDS = {
     "spectrum": Kind({"Largest eigenvalues": state_plots.spectrum}),
     "predictions": Kind(
         {"Measured against predicted counts": fit_plots.predictions},
-        lambda subject: subject.facts.predictions,
+        lambda subject: subject.summary.predictions.measured,
         "predicted counts in the summary",
     ),
     "settings": Kind(
         {"Misfit of the worst-fitting settings": fit_plots.worst_settings},
-        lambda subject: subject.facts.worst_settings,
+        lambda subject: subject.summary.worst_settings,
         "the misfit of the settings in the summary",
     ),
     "ranks": Kind(
         {"Held-out loss of each rank": fit_plots.rank_scores},
-        lambda subject: subject.facts.rank_scores,
+        lambda subject: subject.summary.rank_scores,
         "a fit that chose its rank on held-out shots",
     ),
     "convergence": Kind(
         {"Objective against passes over the data": fit_plots.convergence},
-        lambda subject: len(subject.facts.history) > 1,
+        lambda subject: len(subject.summary.history) > 1,
         "a fit that took at least one step",
     ),
 }

@@ -1,5 +1,7 @@
 """Panels that show how the fit went."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
@@ -16,7 +18,8 @@ _LONGEST_LABEL = 24
 
 def predictions(axes: Axes, subject: Subject) -> None:
     """On square-root axes, shot noise has one width everywhere."""
-    predicted, measured = _thinned(subject.facts.predictions).clip(0).T
+    counts = subject.summary.predictions
+    predicted, measured = _thinned(zip(counts.predicted, counts.measured, strict=True)).clip(0).T
     top = 1.08 * max(predicted.max(), measured.max(), 1)
     line = np.linspace(0, np.sqrt(top), 100) ** 2
     spread = 2 * np.sqrt(line)
@@ -47,14 +50,14 @@ def _root_ticks(top: float) -> list[float]:
 
 
 def worst_settings(axes: Axes, subject: Subject) -> None:
-    worst = subject.facts.worst_settings[:MOST_SETTINGS]
+    worst = subject.summary.worst_settings[:MOST_SETTINGS]
     scores = [setting.z for setting in worst]
     colours = [style.VERMILION if z > UNUSUAL_Z else style.BLUE for z in scores]
     bars = axes.barh(range(len(worst)), scores, 0.7, color=colours)
     axes.bar_label(bars, [style.signed(z, 1) for z in scores], padding=3, size=8.5)
     axes.axvline(UNUSUAL_Z, color=style.GREY, linestyle="--", linewidth=0.8)
     # The plot's font has no glyph for most of Unicode.
-    labels = [s.label.encode("ascii", "backslashreplace").decode()[:_LONGEST_LABEL] for s in worst]
+    labels = [ascii(misfit.setting)[1:-1][:_LONGEST_LABEL] for misfit in worst]
     axes.set_yticks(range(len(worst)), labels, family="monospace", size=8.5, parse_math=False)
     axes.tick_params(axis="y", length=0)
     axes.margins(x=0.2)
@@ -64,7 +67,7 @@ def worst_settings(axes: Axes, subject: Subject) -> None:
 
 
 def rank_scores(axes: Axes, subject: Subject) -> None:
-    ranks, scores = _thinned(sorted(subject.facts.rank_scores)).T
+    ranks, scores = _thinned(sorted((s.rank, s.score) for s in subject.summary.rank_scores)).T
     excess = scores - scores.min()
     axes.plot(ranks, excess, "o-", color=style.BLUE, ms=4.5, linewidth=1.2)
     if (chosen := ranks == subject.state.rank).any():
@@ -75,7 +78,8 @@ def rank_scores(axes: Axes, subject: Subject) -> None:
 
 
 def convergence(axes: Axes, subject: Subject) -> None:
-    sweeps, objective, ranks = _thinned(subject.facts.history).T
+    history = subject.summary.history
+    sweeps, objective, ranks = _thinned((s.sweeps, s.objective, s.rank) for s in history).T
     excess = objective - objective.min()
     marker = "o" if len(sweeps) <= 60 else ""
     axes.plot(sweeps, excess, marker=marker, color=style.BLUE, ms=3, linewidth=1.4)
@@ -91,10 +95,11 @@ def convergence(axes: Axes, subject: Subject) -> None:
         right.spines["right"].set_visible(True)
 
 
-def _thinned(points: list[tuple[float, ...]] | list[tuple[float, float]]) -> Array:
+def _thinned(points: Iterable[tuple[float, ...]]) -> Array:
     """Return evenly spread points, the first and the last among them."""
-    chosen = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).round().astype(int)
-    return np.asarray(np.array(points)[chosen])
+    table = np.array(list(points), float)
+    chosen = np.linspace(0, len(table) - 1, min(len(table), _MOST_POINTS)).round().astype(int)
+    return np.asarray(table[chosen])
 
 
 def _excess_scale(axes: Axes, excess: Array) -> None:

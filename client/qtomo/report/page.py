@@ -8,7 +8,6 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from qtomo.report import figures, fit_plots, repeat, style, verdict
-from qtomo.report.facts import visible
 from qtomo.report.subject import Subject
 from qtomo_common.errors import InputError
 from qtomo_common.files import atomic_writer
@@ -23,8 +22,8 @@ def render_report(result: Result) -> str:
     return _render(
         "report.html",
         subject,
-        command=repeat.command(subject.facts),
-        worst_settings=subject.facts.worst_settings[: fit_plots.MOST_SETTINGS],
+        command=repeat.command(subject.summary),
+        worst_settings=subject.summary.worst_settings[: fit_plots.MOST_SETTINGS],
     )
 
 
@@ -51,7 +50,8 @@ def _render(template: str, subject: Subject, **values: Any) -> str:
         .get_template(template)
         .render(
             state=subject.state,
-            facts=subject.facts,
+            summary=subject.summary,
+            damaged=subject.damaged,
             verdict=verdict.verdict(subject),
             tiles=verdict.tiles(subject),
             missing_intervals=verdict.missing_intervals(subject),
@@ -67,12 +67,13 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("qtomo.report"),
         autoescape=True,
+        # Whatever a result file holds is shown as it is, and can hide nothing around it.
+        finalize=lambda value: style.visible(value) if type(value) is str else value,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "visible": visible,
         "signed": style.signed,
         "plus_minus": verdict.plus_minus,
         "counted": _counted,

@@ -3,25 +3,31 @@
 import shlex
 from typing import Any
 
-from qtomo.report.facts import Facts, visible
+from qtomo.readers import READ_OPTIONS
+from qtomo.report.style import visible
+from qtomo_common.summary import Summary
 
 _MOST_LISTED = 100
 
 
-def command(facts: Facts) -> str:
+def command(summary: Summary) -> str:
     """Return a shell command or, for data that came from no file, a Python call.
 
     Every value is quoted, so a file's name stays a name when the command is pasted.
     """
     # The number of shards fixes the order of the sums, and so the last bits.
-    options = facts.options | ({"shards": int(facts.shards)} if facts.shards else {})
-    if not facts.files:
+    options = summary.options | ({"shards": summary.shards} if summary.shards else {})
+    files, has_target = summary.source.files, summary.fidelity is not None
+    if not files:
         keywords = [f"{name}={visible(repr(value))}" for name, value in options.items()]
-        target = ["target=target"] if facts.fidelity else []
+        target = ["target=target"] if has_target else []
         return f"qtomo.fit({', '.join(['data', *target, *keywords])})"
-    words = [f"./{name}" if name.startswith("-") and name != "-" else name for name in facts.files]
+    words = [f"./{name}" if name.startswith("-") and name != "-" else name for name in files]
     words = _shortened(words)
-    inputs = facts.inputs or ({"target": "STATE"} if facts.fidelity else {})
+    # A result file must not be able to slip another flag into the command.
+    given, known = (summary.inputs or {}).items(), ("target", *READ_OPTIONS)
+    inputs = {name: value for name, value in given if name in known and value is not None}
+    inputs = inputs or ({"target": "STATE"} if has_target else {})
     for name, value in (inputs | options).items():
         words += _flags(name, value)
     return shlex.join(["qtomo", "fit", *map(visible, words)])

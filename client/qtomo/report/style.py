@@ -1,10 +1,14 @@
 """One look for every plot, in the colours of Okabe and Ito, which suit colour-blind readers."""
 
+import unicodedata
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import AxesImage
+
+_LONGEST_TEXT = 1000
+_HIDDEN_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 BLUE, ORANGE, SKY, VERMILION = "#0072b2", "#e69f00", "#56b4e9", "#d55e00"
 INK, GREY, PALE = "#1b2430", "#667180", "#e3e7ec"
@@ -52,6 +56,15 @@ def finish_map(axes: Axes, image: AxesImage) -> None:
 def legend_below(axes: Axes, columns: int) -> None:
     """Put the legend where it can cover no data."""
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, columnspacing=1.2)
+
+
+def visible(text: str) -> str:
+    """Spell out control characters, which could hide or reorder the text around them."""
+    shown = "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in _HIDDEN_CATEGORIES else letter
+        for letter in text[:_LONGEST_TEXT]
+    )
+    return shown + "…" * (len(text) > _LONGEST_TEXT)
 
 
 def power_of_ten(power: int) -> str:

@@ -4,17 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from qtomo.report.facts import Facts
 from qtomo.report.marginals import Marginals
 from qtomo_common.arrays import Array
 from qtomo_common.result import Result
 from qtomo_common.state import State
+from qtomo_common.summary import Summary
 
 
 class Subject:
     def __init__(self, result: Result) -> None:
         self.state = result.state
-        self.facts = Facts(result.summary, result.state.purity())
+        self.summary, self.damaged = Summary.read(result.summary)
+        self.summary.purity = result.state.purity()
 
     @cached_property
     def matrix(self) -> Array:

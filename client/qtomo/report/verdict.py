@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from qtomo.report.facts import Direct, Quantity
 from qtomo.report.subject import Subject
+from qtomo_common.summary import Direct, Quantity
 from qtomo_common.warning import WarningCode
 
 _HEADLINES = {
@@ -35,19 +35,19 @@ class Tile:
 
 
 def verdict(subject: Subject) -> Verdict:
-    facts = subject.facts
-    codes = {warning.code for warning in facts.warnings}
-    if facts.damaged:
+    summary = subject.summary
+    codes = {warning.code for warning in summary.warnings}
+    if subject.damaged:
         headline = "Part of this result is damaged, so it cannot be vouched for."
     elif codes:
         known = (line for code, line in _HEADLINES.items() if code in codes)
         headline = next(known, "Read the warnings before using this state.")
-    elif facts.p_value is None:
+    elif summary.goodness_of_fit is None:
         headline = "No check raised a warning, but the goodness of fit could not be tested."
     else:
         headline = "The counts agree with this state, and no check raised a warning."
     sentences = [_description(subject)]
-    if fidelity := facts.fidelity:
+    if fidelity := summary.headline().get("fidelity"):
         sentences.append(f"Its fidelity with the target is {_value(fidelity)}")
         if not fidelity.interval:
             sentences[-1] += ", with no confidence interval."
@@ -55,40 +55,34 @@ def verdict(subject: Subject) -> Verdict:
             sentences[-1] += ", but the counts say next to nothing about the true state's."
         else:
             sentences[-1] += f"; the true state's lies in {_span(fidelity)} with 95% confidence."
-    return Verdict(not codes and not facts.damaged, headline, " ".join(sentences))
+    return Verdict(not codes and not subject.damaged, headline, " ".join(sentences))
 
 
 def tiles(subject: Subject) -> list[Tile]:
-    facts, state = subject.facts, subject.state
-    found = [_tile("Fidelity", facts.fidelity)] if facts.fidelity else []
-    found.append(_tile("Purity", facts.purity))
+    summary, state = subject.summary, subject.state
+    found = [_tile(name.capitalize(), figure) for name, figure in summary.headline().items()]
     details = [f"entropy {state.entropy():.3f} bits"]
     if state.floor:
         details.insert(0, f"plus {_percent(state.floor)} white noise")
     if state.qubits == 2:
         details.append(f"concurrence {state.concurrence():.3f}")
     found.append(Tile("Rank", str(state.rank), details))
-    if facts.p_value is not None:
-        value = "p < 0.001" if facts.p_value < 0.001 else f"p = {facts.p_value:.2g}"
-        statistic, freedom = facts.statistic, facts.degrees_of_freedom
-        details = []
-        if statistic is not None and freedom is not None:
-            details = [
-                f"statistic {statistic:,.{int(statistic < 100)}f}",
-                f"expected {freedom:,.0f}",
-            ]
-        found.append(Tile("Goodness of fit", value, details))
-    if facts.estimated_error is not None:
+    if test := summary.goodness_of_fit:
+        value = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
+        statistic = f"statistic {test.statistic:,.{int(test.statistic < 100)}f}"
+        expected = f"expected {test.degrees_of_freedom:,.0f}"
+        found.append(Tile("Goodness of fit", value, [statistic, expected]))
+    if summary.estimated_error is not None:
         details = ["distance to the true ρ, relative to its norm"]
-        found.append(Tile("Estimated error", _percent(facts.estimated_error), details))
+        found.append(Tile("Estimated error", _percent(summary.estimated_error), details))
     return found
 
 
 def missing_intervals(subject: Subject) -> dict[str, list[str]]:
     """Return each reason that an interval is missing, with the quantities that it applies to."""
     reasons: dict[str, list[str]] = {}
-    for name, quantity in (("fidelity", subject.facts.fidelity), ("purity", subject.facts.purity)):
-        if quantity and not quantity.interval and quantity.no_interval:
+    for name, quantity in subject.summary.headline().items():
+        if not quantity.interval and quantity.no_interval:
             reasons.setdefault(quantity.no_interval, []).append(name)
     return reasons
 
@@ -99,7 +93,7 @@ def plus_minus(direct: Direct) -> str:
 
 
 def _description(subject: Subject) -> str:
-    state, purity = subject.state, subject.facts.purity.value
+    state, purity = subject.state, subject.state.purity()
     if not state.rank:
         return "The fit is the maximally mixed state: it found no structure in the counts."
     noise = f", plus {_percent(state.floor)} white noise" if state.floor else ""
@@ -119,9 +113,9 @@ def _tile(name: str, quantity: Quantity) -> Tile:
 def _value(quantity: Quantity) -> str:
     digits = _interval_digits(quantity)
     # Rounding must not make a state look perfect.
-    while digits < 6 and round(quantity.value, digits) == 1 and round(quantity.value, 6) < 1:
+    while digits < 6 and round(quantity.fitted, digits) == 1 and round(quantity.fitted, 6) < 1:
         digits += 1
-    return f"{quantity.value:.{digits}f}"
+    return f"{quantity.fitted:.{digits}f}"
 
 
 def _span(quantity: Quantity) -> str:

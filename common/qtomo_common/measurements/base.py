@@ -66,13 +66,6 @@ class Measurement(ABC):
         """Return the (M, D, D) effects. For small systems only."""
 
     @abstractmethod
-    def costs(self) -> tuple[Array, Array]:
-        """Return the ends of the row ranges that a shard keeps whole, and the cost of each.
-
-        The unit is roughly a nanosecond of one rank-1 sweep.
-        """
-
-    @abstractmethod
     def slice(self, start: int, stop: int) -> "Measurement":
         """Return rows start..stop-1 with only the descriptors that they need."""
 

@@ -67,11 +67,6 @@ class CombinedMeasurement(Measurement):
     def dense_effects(self) -> Array:
         return np.concatenate([part.dense_effects() for part in self.parts])
 
-    def costs(self) -> tuple[Array, Array]:
-        ends, costs = zip(*(part.costs() for part in self.parts), strict=True)
-        shifted = [part_ends + self.row_starts[k] for k, part_ends in enumerate(ends)]
-        return np.concatenate(shifted), np.concatenate(costs)
-
     def slice(self, start: int, stop: int) -> Measurement:
         parts = [
             part.slice(max(start - first, 0), min(stop - first, part.rows))

@@ -49,11 +49,6 @@ class LocalMeasurement(Measurement):
         tensor = padded.reshape((self.rows,) + (2,) * (2 * self.qubits))
         return tensor.transpose(0, *(1 + place), *(1 + self.qubits + place)).reshape(padded.shape)
 
-    def costs(self) -> tuple[Array, Array]:
-        side = self.effects.shape[1]
-        per_row = side * side + 2 * self.dimension * side / self.rows
-        return np.arange(1, self.rows + 1), np.full(self.rows, per_row)
-
     def slice(self, start: int, stop: int) -> Measurement:
         setting = self.setting[start:stop] - self.setting[start]
         return LocalMeasurement(self.qubits, self.support, self.effects[start:stop], setting)

@@ -21,8 +21,6 @@ from qtomo_common.measurements.base import (
 OTHER_AXIS = 4
 """The code of a two-outcome POVM that is along none of X, Y, Z."""
 _EXACT = 1e-12
-_TRIE_BLOCK_ROWS = 256
-_ROW_NANOSECONDS = 1.5
 
 
 def projective_povms(unitaries: Array) -> Array:
@@ -32,11 +30,6 @@ def projective_povms(unitaries: Array) -> Array:
 
 PAULI_POVMS = np.concatenate([projective_povms(paulis.ROTATIONS), [[np.eye(2), np.zeros((2, 2))]]])
 """The POVMs of X, Y, Z and of an unread qubit, whose outcome is always 0."""
-
-
-def transform_nanoseconds(qubits: int, settings: int, rows: int, noisy: bool = False) -> float:
-    per_setting = 100 + qubits * (0.5 if noisy else 0.09) * 2.0**qubits
-    return settings * per_setting + _ROW_NANOSECONDS * rows
 
 
 @dataclass(frozen=True)
@@ -142,33 +135,6 @@ class ProductMeasurement(Measurement):
             effects = effects[:, :, None, :, None] * local[:, None, :, None, :]
             effects = effects.reshape(self.rows, 2 << qubit, 2 << qubit)
         return effects
-
-    def transform_cost(self) -> float:
-        """Estimate a sweep that rotates the whole vector once for each setting."""
-        if self.rotated is None or self.qubits < 3:
-            return np.inf
-        noisy = self.rotated.noisy[self.bases].any()
-        return transform_nanoseconds(self.qubits, self.settings, self.rows, bool(noisy))
-
-    def trie_cost(self) -> float:
-        """Estimate a sweep that contracts only the prefixes of the rows held."""
-        wide = np.linalg.eigvalsh(self.povms)[..., 0] > EFFECT_TOLERANCE
-        # An effect of rank two leaves the block as long as it was.
-        kept = 0.5 + 0.5 * np.asarray(wide.any(axis=1))[self.bases].mean(axis=0)
-        choices = [len(np.unique(column)) for column in self.bases.T]
-        prefixes = np.minimum(np.cumprod(choices, dtype=float), self.settings)
-        nodes = np.minimum(prefixes * float(self.radix) ** np.arange(1, self.qubits + 1), self.rows)
-        return float(nodes @ (12 + 0.6 * self.dimension * np.cumprod(kept)))
-
-    def costs(self) -> tuple[Array, Array]:
-        transform, trie = self.transform_cost(), self.trie_cost()
-        if transform <= trie:
-            starts = self.setting_starts()
-            per_setting = (transform - _ROW_NANOSECONDS * self.rows) / self.settings
-            return starts[1:], per_setting + _ROW_NANOSECONDS * np.diff(starts)
-        step = min(_TRIE_BLOCK_ROWS, max(1, self.rows // _TRIE_BLOCK_ROWS))
-        ends = np.append(np.arange(step, self.rows, step), self.rows)
-        return ends, np.diff(ends, prepend=0) * trie / self.rows
 
     def slice(self, start: int, stop: int) -> Measurement:
         first, last = self.setting[start], self.setting[stop - 1]

@@ -59,9 +59,6 @@ class SparseMeasurement(Measurement):
         np.add.at(effects, (self.effect, self.left, self.right), self.values)
         return effects
 
-    def costs(self) -> tuple[Array, Array]:
-        return np.arange(1, self.rows + 1), 10.0 + 30 * np.bincount(self.effect, None, self.rows)
-
     def slice(self, start: int, stop: int) -> Measurement:
         first, last = np.searchsorted(self.effect, [start, stop])
         return SparseMeasurement(

@@ -8,15 +8,16 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from qtomo_common.errors import QtomoError
+from qtomo_common.machine import memory_limit
+from qtomo_estimator.request import Request
+from qtomo_estimator.run import Progress
+from qtomo_estimator.sharding import default_shards
+from qtomo_estimator.solve import solve
 from qtomo_master.jobs.files import FileCheckpoints, JobFiles
 from qtomo_master.jobs.limits import MAX_SHARDS
 from qtomo_master.jobs.record import Record
-from qtomo_master.jobs.request import Request
-from qtomo_master.oracle.remote import scheduling
-from qtomo_master.oracle.remote.executor import Interrupted, RemoteExecutor
-from qtomo_master.oracle.sharding import default_shards
-from qtomo_master.run import Progress
-from qtomo_master.solve import solve
+from qtomo_master.remote import scheduling
+from qtomo_master.remote.executor import Interrupted, RemoteExecutor
 
 log = logging.getLogger("qtomo.master")
 
@@ -71,11 +72,10 @@ class Attempt:
         # Errors are made anew, because a traceback would keep the solver's arrays alive.
         try:
             result = solve(
-                request.dataset,
-                request.options,
+                request,
                 self._executor,
                 shards=self.record.shards,
-                target=request.target,
+                memory=memory_limit(),
                 on_progress=self._progressed,
                 checkpoints=self._checkpoints,
             )

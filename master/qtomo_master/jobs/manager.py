@@ -16,16 +16,17 @@ from qtomo_common.arrays import Arrays
 from qtomo_common.errors import QtomoError
 from qtomo_common.primitives import content_hash
 from qtomo_common.rpc.errors import ConflictError, JobStateError, NotFoundError, StorageError
+from qtomo_estimator.costs import sweep_seconds
+from qtomo_estimator.request import Request
 from qtomo_master.jobs import queue
 from qtomo_master.jobs.attempt import Attempt, choose_shards
 from qtomo_master.jobs.files import JobFiles, remove_leftovers
 from qtomo_master.jobs.limits import Limits
 from qtomo_master.jobs.record import JobState, Record
-from qtomo_master.jobs.request import Request, with_options
+from qtomo_master.jobs.request import admitted, job_memory, read_request, with_options
 from qtomo_master.jobs.store import Store
-from qtomo_master.oracle.remote.executor import Interrupted, RemoteExecutor
-from qtomo_master.oracle.remote.pool import WorkerPool
-from qtomo_master.oracle.sharding import sweep_seconds
+from qtomo_master.remote.executor import Interrupted, RemoteExecutor
+from qtomo_master.remote.pool import WorkerPool
 
 log = logging.getLogger("qtomo.master")
 
@@ -177,9 +178,7 @@ class JobManager:
         return record
 
     def _examine(self, arrays: Arrays, request_id: str) -> tuple[Request, Record]:
-        request = Request.from_arrays(arrays)
-        request.check(self.limits)
-        request = request.within(self.limits)
+        request = admitted(read_request(arrays), self.limits)
         job_id = secrets.token_hex(8)
         name = ", ".join(request.dataset.source.files)[:_MAX_NAME]
         return request, Record(
@@ -190,7 +189,7 @@ class JobManager:
             qubits=request.dataset.qubits,
             method=request.options.method,
             sweep_seconds=sweep_seconds(request.dataset.measurement),
-            memory=int(request.memory),
+            memory=job_memory(request.dataset, request.options),
             submitted=time.time(),
         )
 
@@ -249,7 +248,7 @@ class JobManager:
         record, files = job.record, self._files(job.record.id)
         try:
             request = request or await asyncio.to_thread(
-                lambda: Request.from_arrays(files.read(files.input))
+                lambda: read_request(files.read(files.input))
             )
             if not record.shards:
                 threads = sum(link.threads for link in self._pool.alive)

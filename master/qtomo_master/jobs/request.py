@@ -1,10 +1,8 @@
-"""What a client asks for, checked."""
-
-from __future__ import annotations
+"""What a client asks for: as it is sent, as it is stored, and against the master's limits."""
 
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,72 +23,57 @@ from qtomo_common.options import Options
 from qtomo_common.product_counts import product_dataset
 from qtomo_common.rpc.jobs import options_json
 from qtomo_common.state import State
+from qtomo_estimator.methods import METHODS
+from qtomo_estimator.request import Request, memory_needed
 from qtomo_master.jobs.limits import MAX_SHARDS, Limits
-from qtomo_master.methods.paper.needs import rank_budget
-from qtomo_master.needs import check_request, default_max_rank, memory_needed
 from qtomo_protos.v1.tomography_pb2 import PauliSetting, SubmitRequest
 
 REQUEST_FORMAT = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    dataset: Dataset
-    options: Options
-    target: State | None
+def read_request(arrays: Mapping[str, Array]) -> Request:
+    version = checked("request_format", required(arrays, "request_format"), np.int64, ())
+    if version != REQUEST_FORMAT:
+        raise InputError(f"Request format {version} is not known to this qtomo. Upgrade it.")
+    options = Options.from_json(array_to_text(required(arrays, "options")))
+    dataset = Dataset.from_arrays(unnested("dataset", arrays))
+    target = unnested("target", arrays)
+    return Request(dataset, options, State.from_arrays(target) if target else None)
 
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Request:
-        version = checked("request_format", required(arrays, "request_format"), np.int64, ())
-        if version != REQUEST_FORMAT:
-            raise InputError(f"Request format {version} is not known to this qtomo. Upgrade it.")
-        options = Options.from_json(array_to_text(required(arrays, "options")))
-        dataset = Dataset.from_arrays(unnested("dataset", arrays))
-        target = unnested("target", arrays)
-        return cls(dataset, options, State.from_arrays(target) if target else None)
 
-    @property
-    def memory(self) -> int:
-        """The solver's own needs, and one reply from each shard."""
-        dataset, options = self.dataset, self.options
-        replies = 16 * (options.shards or 1) * self.rank << dataset.qubits
-        return memory_needed(dataset.qubits, dataset.measurement.rows, options) + replies
+def job_memory(dataset: Dataset, options: Options) -> int:
+    """Return the solver's own needs, and those of one reply from each shard."""
+    replies = 16 * (options.shards or 1) * _named_rank(dataset, options) << dataset.qubits
+    return memory_needed(dataset.qubits, dataset.measurement.rows, options) + replies
 
-    @property
-    def rank(self) -> int:
-        """The highest rank that the options name."""
-        options, full = self.options, 1 << self.dataset.qubits
-        named = (options.rank or options.max_rank, options.initial_rank, options.ritz_pairs)
-        return min(full, max(full if rank == "full" else rank or 1 for rank in named))
 
-    def check(self, limits: Limits) -> None:
-        limits.require("max_qubits", self.dataset.qubits, "The data has {} qubits")
-        limits.require("max_rank", self.rank, "The job needs rank {}")
-        if (self.options.shards or 1) > MAX_SHARDS:
-            raise LimitError(
-                f"{self.options.shards} shards are too many. Use {MAX_SHARDS} at most."
-            )
-        limits.require("max_memory", self.memory, "The job needs {} of memory")
-        check_request(self.dataset, self.options, self.target)
+def admitted(request: Request, limits: Limits) -> Request:
+    """Refuse a request that is past a limit, and keep an open rank from growing past one."""
+    dataset, options = request.dataset, request.options
+    limits.require("max_qubits", dataset.qubits, "The data has {} qubits")
+    limits.require("max_rank", _named_rank(dataset, options), "The job needs rank {}")
+    if (options.shards or 1) > MAX_SHARDS:
+        raise LimitError(f"{options.shards} shards are too many. Use {MAX_SHARDS} at most.")
+    limits.require("max_memory", job_memory(dataset, options), "The job needs {} of memory")
+    if options.rank is not None:
+        return request
 
-    def within(self, limits: Limits) -> Request:
-        """Lower `max_rank` if the rank is open, and could otherwise grow past a limit."""
-        options, full = self.options, 1 << self.dataset.qubits
-        if options.rank is not None:
-            return self
+    def memory_at(rank: int) -> int:
+        return job_memory(dataset, replace(options, rank=rank))
 
-        def memory_at(rank: int) -> int:
-            return replace(self, options=replace(options, rank=rank)).memory
+    _, ceiling = METHODS[options.method].rank_range(options, 1 << dataset.qubits)
+    affordable = bisect(range(1, ceiling + 1), limits.max_memory, key=memory_at)
+    allowed = max(1, min(affordable, limits.max_rank))
+    if allowed == ceiling:
+        return request
+    return replace(request, options=replace(options, max_rank=allowed))
 
-        if options.method == "auto":
-            ceiling = min(options.max_rank or default_max_rank(self.dataset.qubits), full)
-            affordable = bisect(range(1, ceiling + 1), limits.max_memory, key=memory_at)
-        else:
-            ceiling = affordable = rank_budget(options, full)
-        allowed = max(1, min(affordable, limits.max_rank))
-        if allowed == ceiling:
-            return self
-        return replace(self, options=replace(options, max_rank=allowed))
+
+def _named_rank(dataset: Dataset, options: Options) -> int:
+    """Return the highest rank that the options name."""
+    full = 1 << dataset.qubits
+    named = (options.rank or options.max_rank, options.initial_rank, options.ritz_pairs)
+    return min(full, max(full if rank == "full" else rank or 1 for rank in named))
 
 
 def submitted_arrays(header: SubmitRequest, arrays: Arrays) -> Arrays:

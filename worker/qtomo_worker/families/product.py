@@ -9,6 +9,7 @@ from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.measurements import ProductMeasurement
 from qtomo_common.primitives import Reply, Sweep
+from qtomo_estimator.costs import transform_cost, trie_cost
 from qtomo_worker.families.base import Action
 from qtomo_worker.kernels import transform, trie
 from qtomo_worker.kernels.jit import APPLY, LOSS, RESPOND, SWEEP, scratch
@@ -127,8 +128,7 @@ class TrieAction(_CompiledAction):
 
 
 def faster_action(measurement: ProductMeasurement) -> type[TransformAction | TrieAction]:
-    trie_cost = measurement.trie_cost()
-    if trie_cost < max(measurement.transform_cost(), _NEGLIGIBLE_NANOSECONDS):
+    if trie_cost(measurement) < max(transform_cost(measurement), _NEGLIGIBLE_NANOSECONDS):
         return TrieAction
     return TransformAction
 

@@ -1,0 +1,170 @@
+"""What a result says about its state. The JSON, the terminal text and the report come from this."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct
+
+from qtomo_common.options import Options
+from qtomo_common.warning import FitWarning
+
+# The bounds keep NaN, and numbers that no plot could scale, out of a summary read from a file.
+Number = Annotated[float, Meta(gt=-1e100, lt=1e100)]
+Size = Annotated[float, Meta(ge=0, lt=1e100)]
+Whole = Annotated[int, Meta(gt=-(2**62), lt=2**62)]
+Interval = tuple[Number, Number]
+
+
+class Direct(Struct, frozen=True):
+    """An estimate taken from the counts with no fitted model."""
+
+    value: Number
+    error: Size
+    """One standard error."""
+    method: str
+
+
+class Quantity(Struct):
+    """A figure of the fitted state, and the evidence about the true state's."""
+
+    fitted: Number
+    direct: Direct | None = None
+    interval: Interval | None = None
+    no_interval: str | None = None
+    """Why there is no 95% interval."""
+
+
+class FitTest(Struct):
+    statistic: Number
+    degrees_of_freedom: Number
+    p_value: Size
+    """The chance of so large a misfit from shot noise alone, if the model were right."""
+
+
+class SettingMisfit(Struct):
+    setting: str
+    shots: Size
+    z: Number
+    """The misfit, in standard deviations."""
+
+
+class Predictions(Struct):
+    """The counts of a sample of rows."""
+
+    measured: list[Number] = []
+    predicted: list[Number] = []
+
+    def __post_init__(self) -> None:
+        if len(self.measured) != len(self.predicted):
+            raise ValueError("Each measured count needs a predicted one.")
+
+
+class RankScore(Struct):
+    rank: Whole
+    score: Number
+    """The loss per held-out shot."""
+
+
+class Step(Struct):
+    """Where a search stood after an accepted update."""
+
+    objective: Number
+    rank: Whole
+    sweeps: Whole
+    oracle_calls: Whole = 0
+
+
+class Origin(Struct):
+    files: list[str] = []
+    format: str = ""
+    notes: list[str] = []
+
+
+class Summary(Struct, kw_only=True):
+    """docs/reference.md explains each field. Any may be absent from a file."""
+
+    qubits: Whole = 0
+    settings: Whole = 0
+    shots: Size = 0
+    outcomes: Whole = 0
+    method: str = ""
+    rank: Whole = 0
+    weights: list[Size] = []
+    floor: Size = 0.0
+    stop: str = ""
+    sweeps: Whole | None = None
+    oracle_calls: Whole | None = None
+    seconds: Size | None = None
+    purity: Number | None = None
+    fidelity: Number | None = None
+    purity_interval: Interval | None = None
+    fidelity_interval: Interval | None = None
+    no_interval: dict[str, str] = {}
+    direct: dict[str, Direct] = {}
+    observables: dict[str, Quantity] = {}
+    warnings: list[FitWarning] = []
+    estimated_error: Size | None = None
+    loss: Number | None = None
+    optimality_gap: Number | None = None
+    goodness_of_fit: FitTest | None = None
+    worst_settings: list[SettingMisfit] = []
+    predictions: Predictions = msgspec.field(default_factory=Predictions)
+    rank_scores: list[RankScore] = []
+    history: list[Step] = []
+    source: Origin = msgspec.field(default_factory=Origin)
+    inputs: dict[str, str | bool | int | None] | None = None
+    """The target and the reading options, which only `qtomo fit` knows by name."""
+    options: dict[str, Any] = {}
+    shards: Whole = 0
+    version: str = ""
+
+    def __post_init__(self) -> None:
+        self.options = Options.of(**self.options).changed() if self.options else {}
+        for low, high in filter(None, (self.purity_interval, self.fidelity_interval)):
+            if low > high:
+                raise ValueError("An interval runs from low to high.")
+
+    @classmethod
+    def read(cls, entries: Mapping[str, Any]) -> tuple["Summary", list[str]]:
+        """Return the entries that are sound, and the names of those that are damaged.
+
+        Missing warnings count as damage, since nothing then says that the checks were passed.
+        """
+        sound, damaged = {}, []
+        for name in cls.__struct_fields__:
+            if entries.get(name) is not None or name == "warnings":
+                try:
+                    sound[name] = getattr(msgspec.convert({name: entries.get(name)}, cls), name)
+                except (msgspec.ValidationError, RecursionError):
+                    damaged.append(name)
+        return cls(**sound), damaged
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plain values that JSON holds, so that saving or sending changes nothing."""
+        entries = msgspec.to_builtins(self, enc_hook=lambda number: number.item())
+        absent = ["fidelity", "fidelity_interval"] * (self.fidelity is None)
+        for name in absent + ["inputs"] * (self.inputs is None):
+            del entries[name]
+        return dict(json.loads(json.dumps(entries, allow_nan=False)))
+
+    def headline(self) -> dict[str, Quantity]:
+        """Return the fidelity, if there was a target, and the purity."""
+        figures = {
+            "fidelity": (self.fidelity, self.fidelity_interval),
+            "purity": (self.purity, self.purity_interval),
+        }
+        return {
+            name: Quantity(fitted, self.direct.get(name), interval, self.no_interval.get(name))
+            for name, (fitted, interval) in figures.items()
+            if fitted is not None
+        }
+
+    def set_headline(self, figures: Mapping[str, Quantity]) -> None:
+        """Spread the purity and the fidelity over their fields."""
+        for name, figure in figures.items():
+            setattr(self, name, figure.fitted)
+            setattr(self, f"{name}_interval", figure.interval)
+        self.direct = {name: f.direct for name, f in figures.items() if f.direct}
+        self.no_interval = {name: f.no_interval for name, f in figures.items() if f.no_interval}

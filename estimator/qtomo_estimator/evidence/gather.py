@@ -1,0 +1,139 @@
+"""Gathers everything that a result says about how far to trust it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qtomo_common import paulis
+from qtomo_common.dataset import Dataset
+from qtomo_common.state import State
+from qtomo_common.summary import Summary
+from qtomo_common.warning import FitWarning
+from qtomo_estimator.estimate import Estimate
+from qtomo_estimator.evidence import advice, completeness
+from qtomo_estimator.evidence.direct import DirectEstimates
+from qtomo_estimator.evidence.figures import Figure
+from qtomo_estimator.evidence.goodness import Residuals
+from qtomo_estimator.evidence.stability import Stability, measure_stability
+from qtomo_estimator.likelihood import Likelihood
+from qtomo_estimator.oracle import TrialState
+from qtomo_estimator.run import Run
+
+POOR_FIT_BELOW = 1e-3
+UNDER_DETERMINED_ABOVE = 0.5
+_GAP_STEPS = 12
+
+
+def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summary:
+    """Return a summary with the fields that judge the state."""
+    dataset, state = run.dataset, estimate.state
+    likelihood = Likelihood(run.oracle, dataset)
+    model = estimate.model.of(state, likelihood)
+
+    run.report("estimating directly")
+    direct = DirectEstimates(dataset, state)
+    figures = {"purity": Figure("purity", state.purity(), direct.purity(), 1 / state.dimension)}
+    if target is not None:
+        run.report()
+        figures["fidelity"] = _fidelity(state, target, direct)
+    observables = {label: _observable(label, state, direct) for label in run.options.observables}
+
+    incomplete = _incomplete_by_design(dataset, state.dimension, model.rank, direct)
+    complete = direct.measured == state.dimension**2 - 1
+    stability = measure_stability(run, likelihood, state, model, not complete)
+    if stability.rivals and not incomplete:
+        reason = "two quite different states explain the counts equally well"
+        telling = completeness.telling_string(*stability.rivals)
+        incomplete = advice.incomplete_settings(reason, [telling])
+    hidden = model.unresolved(dataset.shots)
+    error = _relative_error(hidden, stability, figures["purity"])
+
+    run.report("checking the fit")
+    summary, poor = _fit_quality(run, likelihood, model.trial(), stability.parameters, hidden)
+
+    def warnings() -> Iterator[FitWarning]:
+        yield from dataset.source.warnings
+        if incomplete:
+            yield incomplete
+        if error > UNDER_DETERMINED_ABOVE:
+            yield advice.under_determined(error, dataset.shots, state.dimension, model.rank)
+        if poor and summary.goodness_of_fit:
+            yield advice.poor_fit(summary.goodness_of_fit, summary.worst_settings, run.options)
+        if estimate.rank_capped:
+            yield advice.rank_capped(model.rank)
+        if estimate.stop.by_budget:
+            yield advice.not_converged(estimate.stop)
+        if at_odds := [f for f in (*figures.values(), *observables.values()) if f.disagrees]:
+            yield advice.estimates_disagree(at_odds)
+
+    ambiguity = State.distance(*stability.rivals) / state.purity() ** 0.5 if stability.rivals else 0
+    summary.set_headline({name: figure.reported(poor) for name, figure in figures.items()})
+    summary.observables = {label: figure.reported(poor) for label, figure in observables.items()}
+    summary.warnings = list(warnings())
+    summary.estimated_error = max(error, ambiguity)
+    return summary
+
+
+def _fidelity(state: State, target: State, direct: DirectEstimates) -> Figure:
+    if target.purity() > 1 - 1e-9:
+        return Figure("fidelity", state.fidelity(target), direct.fidelity(target))
+    reason = "fidelity with a mixed target has no unbiased estimate."
+    return Figure("fidelity", state.fidelity(target), None, no_direct=reason)
+
+
+def _observable(label: str, state: State, direct: DirectEstimates) -> Figure:
+    estimate = direct.expectation(paulis.parse_pauli(label, state.qubits))
+    return Figure(f"<{label}>", state.expectation(label), estimate, lowest=-1.0)
+
+
+def _incomplete_by_design(
+    dataset: Dataset, dimension: int, rank: int, direct: DirectEstimates
+) -> FitWarning | None:
+    measured = completeness.measured_quantities(dataset, direct)
+    needed = completeness.quantities_needed(dimension, rank)
+    blind = completeness.blind_spots(dataset)
+    if measured < needed:
+        reason = (
+            f"they measure {measured:,.0f} independent quantities, and telling all states of rank "
+            f"{max(rank, 1)} apart takes {needed:,}"
+        )
+        return advice.incomplete_settings(reason, direct.unmeasured() or blind)
+    if blind:
+        return advice.incomplete_settings("they cannot tell even some pure states apart", blind)
+    return None
+
+
+def _relative_error(hidden: float, stability: Stability, purity: Figure) -> float:
+    """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖: shot noise, and a structure of squared norm `hidden`."""
+    if purity.direct:
+        # Hidden structure would show as purity that the fit lacks.
+        lacking = max(0.0, purity.direct.value - purity.fitted) + purity.direct.error
+        hidden = min(hidden, lacking + stability.squared_error)
+    return float(((stability.squared_error + hidden) / (purity.fitted + hidden)) ** 0.5)
+
+
+def _fit_quality(
+    run: Run, likelihood: Likelihood, trial: TrialState, parameters: float, hidden: float
+) -> tuple[Summary, bool]:
+    """Compare the counts with their predictions. Also say whether the fit is poor."""
+    dataset, counting = run.dataset, likelihood.counting
+    probabilities = likelihood.probabilities(trial)
+    # No state lowers the loss by more than the largest eigenvalue of G − H, times its trace.
+    ritz = likelihood.ascent_directions(probabilities, 1, _GAP_STEPS, run.rng("gap"))
+    gap = (ritz.values[0] + ritz.residuals[0]) * trial.trace()
+    expected = dataset.shots * counting.shares() * probabilities
+    del probabilities
+    shares = expected / (dataset.shots if counting.fixed_shots else expected.sum())
+    loss = -dataset.counts @ np.log(shares.clip(1e-300, out=shares), out=shares) / dataset.shots
+    del shares
+    residuals = Residuals.of(dataset, expected)
+    # Structure too faint to fit still adds to the misfit, about its squared norm for each shot.
+    lenient = residuals.test(parameters, allowance=dataset.shots * hidden)
+    summary = Summary(
+        loss=float(loss),
+        optimality_gap=max(0.0, float(gap)),
+        goodness_of_fit=residuals.test(parameters),
+        worst_settings=residuals.worst_settings(parameters),
+        predictions=residuals.sample(run.rng("sample")),
+    )
+    return summary, lenient is not None and lenient.p_value < POOR_FIT_BELOW

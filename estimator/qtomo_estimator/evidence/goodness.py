@@ -1,0 +1,88 @@
+"""Goodness of fit, by a statistic that stays calibrated when most outcomes are never seen.
+
+It counts pairs of shots that gave the same outcome. With counts n and their means μ, a setting has
+T = Σ n(n − 1) / μ − shots, a form of Zelterman's statistic. Like Pearson's χ², T has variance
+2(K − 1) for K outcomes. Unlike Pearson's, that holds however small μ is. At the true state T has
+mean zero, and fitting lowers it by one for each parameter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc
+
+from qtomo_common.arrays import Array
+from qtomo_common.dataset import Dataset
+from qtomo_common.summary import FitTest, Predictions, SettingMisfit
+from qtomo_estimator.counting import Counting
+
+_PARAMETER_DOUBT = 0.15
+"""The relative error of the number of parameters k, which `stability` measures as a χ².
+
+The mean of four such is off by √(2 / 4k): 0.15 at k = 22, as for a typical three-qubit state.
+"""
+_WORST_SETTINGS = 10
+_SAMPLED_ROWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    dataset: Dataset
+    expected: Array
+    """The expected count of each row."""
+    excess: Array
+    """T of each setting, which has mean zero at the true state."""
+    cells: Array
+    """Each setting's degrees of freedom: none for a single shot."""
+    variance: Array
+    skew: Array
+    """The third cumulant of T."""
+
+    @classmethod
+    def of(cls, dataset: Dataset, expected: Array) -> "Residuals":
+        counts, shots = dataset.counts, dataset.setting_shots
+        starts = dataset.measurement.setting_starts()[:-1]
+        outcomes = dataset.measurement.outcomes_per_setting()
+        pairs = counts - 1
+        pairs *= counts
+        pairs /= np.maximum(expected, 1e-30)
+        pairs = np.add.reduceat(pairs, starts)
+        excess, cells, variance = Counting.of(dataset).coincidences(pairs, expected)
+        skew = 8 * cells + 4 * cells * outcomes / np.maximum(shots, 1)
+        return cls(dataset, expected, excess, cells, variance, skew)
+
+    def test(self, parameters: float, allowance: float = 0.0) -> FitTest | None:
+        """Return the statistic, less `allowance`, and its p-value; None for single shots."""
+        if not self.cells.any():
+            return None
+        intensity = not Counting.of(self.dataset).fixed_shots
+        fitted = min(self._absorbed(parameters).sum() + intensity, self.cells.sum())
+        freedom = max(1.0, self.cells.sum() - fitted)
+        excess = self.excess.sum() + fitted - allowance
+        variance = max(2.0, self.variance.sum() - 2 * fitted) + (_PARAMETER_DOUBT * fitted) ** 2
+        skew = max(4 * variance, self.skew.sum() - 8 * fitted)
+        # The gamma distribution with these three cumulants.
+        scale = skew / (2 * variance)
+        shape = variance / scale**2
+        p_value = gammaincc(shape, max(0.0, shape + excess / scale))
+        return FitTest(float(max(0.0, freedom + excess)), float(freedom), float(p_value))
+
+    def worst_settings(self, parameters: float) -> list[SettingMisfit]:
+        tested = np.flatnonzero(self.cells)
+        scores = (self.excess + self._absorbed(parameters))[tested] / np.sqrt(self.variance[tested])
+        label, shots = self.dataset.measurement.label, self.dataset.setting_shots
+        return [
+            SettingMisfit(label(int(tested[k])), float(shots[tested[k]]), float(scores[k]))
+            for k in np.argsort(-scores)[:_WORST_SETTINGS]
+        ]
+
+    def sample(self, rng: np.random.Generator) -> Predictions:
+        """Return measured and predicted counts of a few rows, to plot."""
+        size = min(len(self.expected), _SAMPLED_ROWS)
+        rows = np.sort(rng.choice(len(self.expected), size, replace=False))
+        predicted = [float(f"{count:.5g}") for count in self.expected[rows]]
+        return Predictions(self.dataset.counts[rows].tolist(), predicted)
+
+    def _absorbed(self, parameters: float) -> Array:
+        """Return how much fitting lowers each setting's T: its share of the parameters."""
+        return np.where(self.cells, parameters * self.dataset.setting_shots / self.dataset.shots, 0)

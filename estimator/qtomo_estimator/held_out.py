@@ -1,0 +1,83 @@
+"""Judging a fit of any model by shots that it has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from qtomo_common.arrays import Array
+from qtomo_estimator.lbfgs import MAX_STEPS, SEARCH_TOLERANCE, minimise
+from qtomo_estimator.likelihood import Likelihood
+from qtomo_estimator.models.base import M, Model
+from qtomo_estimator.run import Run
+
+FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One split of the shots."""
+
+    training: Likelihood
+    held_out: Likelihood
+
+    def score(self, model: Model) -> float:
+        """Return the loss of the held-out shots, in nats.
+
+        The fit is first mixed with D/shots of white noise, which is about its own infidelity.
+        Otherwise one shot where it predicts nearly none would decide, and would favour any
+        spurious parameter that fills the gap.
+        """
+        blur = min(0.5, self.training.dimension / self.training.shots)
+        return self.held_out.shots * (self.held_out.loss(model.trial().blurred(blur)) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate(Generic[M]):
+    """One fit of a model for each fold, and the sum of their scores."""
+
+    fits: Sequence[M]
+    score: float
+
+    @property
+    def rank(self) -> int:
+        return self.fits[0].rank
+
+
+def thinned(counts: Array, share: float, rng: np.random.Generator) -> Array:
+    """Keep each shot with this probability. The fractional part of a count is split in shares."""
+    whole = counts.astype(np.int64)
+    kept = rng.binomial(whole, share).astype(np.float64)
+    if (whole != counts).any():
+        kept += share * (counts - whole)
+    return kept
+
+
+def make_folds(run: Run, likelihood: Likelihood, wanted: int) -> list[Fold]:
+    """Hold out disjoint fifths of the shots. A fold with an empty side is left out."""
+    counts, rng = run.dataset.counts, run.rng("folds")
+    unused, folds = counts, []
+    for k in range(wanted):
+        held_out = thinned(unused, 1 / (FOLDS - k), rng)
+        training = counts - held_out
+        if held_out.any() and training.any():
+            folds.append(Fold(likelihood.of_share(training), likelihood.of_share(held_out)))
+        if k + 1 < wanted:
+            unused = unused - held_out
+    return folds
+
+
+def scored(folds: list[Fold], fits: Sequence[M]) -> Candidate[M]:
+    return Candidate(fits, sum(fold.score(fit) for fold, fit in zip(folds, fits, strict=True)))
+
+
+def fit_folds(
+    run: Run, stage: str, folds: list[Fold], starts: Sequence[M], steps: int = MAX_STEPS
+) -> Candidate[M]:
+    """Fit each fold's training shots from its own start, and score the fits."""
+    minima = [
+        minimise(run, f"{stage}, fold {k + 1}", fold.training, start, SEARCH_TOLERANCE, steps)
+        for k, (fold, start) in enumerate(zip(folds, starts, strict=True))
+    ]
+    return scored(folds, [minimum.model for minimum in minima])

@@ -1,0 +1,126 @@
+"""The likelihood that every method maximises, on all the shots or on a share of them."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from qtomo_common.arrays import Array
+from qtomo_common.dataset import Dataset
+from qtomo_estimator.counting import Counting
+from qtomo_estimator.lanczos import RitzPairs, lanczos, random_atoms
+from qtomo_estimator.oracle import Observations, Oracle, TrialState
+
+_SINGLE_FROM_QUBITS = 10
+_SINGLE_UP_TO_SHOTS_PER_AMPLITUDE = 10_000
+_EXACT_SPECTRUM_UP_TO = 16
+
+
+def uses_single_precision(dataset: Dataset) -> bool:
+    """Float32 halves the memory traffic. It serves while its rounding is far below shot noise."""
+    plenty = dataset.shots > _SINGLE_UP_TO_SHOTS_PER_AMPLITUDE * 2**dataset.qubits
+    return dataset.qubits >= _SINGLE_FROM_QUBITS and not plenty
+
+
+class Likelihood:
+    """The loss per shot, F(σ) = −Σ f_m log p_m + tr(Hσ), with p_m = tr(E_m σ) + background_m.
+
+    H is the sum of the effects, each weighted by its share: I for multinomial settings. The
+    trace of σ is left free. The second term brings it to 1, or to the intensity of Poisson rows.
+    """
+
+    def __init__(self, oracle: Oracle, dataset: Dataset, double: bool = False) -> None:
+        self.oracle = oracle
+        self.dimension = oracle.dimension
+        self.counting = Counting.of(dataset)
+        single = uses_single_precision(dataset) and not double
+        self.real = np.dtype(np.float32 if single else np.float64)
+        self.complex = np.dtype(np.complex64 if single else np.complex128)
+        self.traces = dataset.measurement.traces()
+        self.shots = dataset.shots
+        self.frequency = self._frequency(dataset.counts, self.shots)
+        # With fixed shots, rows that were never seen are missing from a sweep, so tr(Hσ) = tr σ
+        # is added here. A sweep of Poisson rows has them all, and adds it itself.
+        self._trace_weight = float(self.counting.fixed_shots)
+        self._exposure, self._background = self.counting.exposure_and_background()
+        exposure, background = (
+            None if values is None else oracle.rows(values.astype(self.real))
+            for values in (self._exposure, self._background)
+        )
+        epsilon = 1e-12 * float(self.traces.mean()) / self.dimension
+        self._data = Observations(oracle.rows(self.frequency), epsilon, exposure, background)
+
+    def of_share(self, counts: Array) -> Likelihood:
+        """Return the likelihood of a random share of the shots. It reuses the shards."""
+        share = copy.copy(self)
+        share.shots = float(counts.sum())
+        share.frequency = self._frequency(counts, share.shots)
+        share._data = replace(self._data, frequency=self.oracle.rows(share.frequency))
+        return share
+
+    def loss(self, trial: TrialState) -> float:
+        loss = self.oracle.sweep(trial, self._data, gradient=False).loss
+        return loss + self._trace_weight * trial.trace()
+
+    def loss_and_slope(self, trial: TrialState) -> tuple[float, TrialState]:
+        """Return F and its derivative by each field of the trial: (H − G)U for the factor."""
+        reply, weight = self.oracle.sweep(trial, self._data), self._trace_weight
+        assert reply.array is not None
+        slope = TrialState(weight * trial.factor - reply.array, weight - reply.floor_slope)
+        return reply.loss + weight * trial.trace(), slope
+
+    def probabilities(self, trial: TrialState) -> Array:
+        """Return p_m, with the background and a tiny ε that keeps it from zero."""
+        rest = self.traces * (trial.floor / self.dimension) + self._data.epsilon
+        if self._background is not None:
+            rest += self._background
+        if trial.factor.size:
+            rest += self.oracle.probabilities(trial.factor).clip(0)
+        return rest.astype(self.real, copy=False)
+
+    def best_intensity(self, trial: TrialState) -> float:
+        """Return the factor on a state of trace 1 that makes the counts most likely."""
+        if self.counting.fixed_shots:
+            return 1.0
+        signal = self.counting.shares() * self.probabilities(trial) - self.counting.background
+        return self.counting.best_intensity(signal.clip(0), self.frequency, 1e-300)
+
+    def stabilised_loss(self, signal: Array, epsilon: float) -> tuple[float, float]:
+        """Return the paper's L_ε = −Σ f_m log(π_m + ε) + Σ π_m − 1, and the intensity s.
+
+        Here π_m = s · signal_m + background_m, with signal_m = share_m · tr(E_m ρ) already known.
+        The intensity is set to its best value, so that the loss is a function of ρ alone.
+        """
+        intensity = self.counting.best_intensity(signal, self.frequency, epsilon)
+        mean = intensity * signal + self.counting.background
+        excess = (1 - self._trace_weight) * (float(mean.sum()) - 1)
+        return self.oracle.loss(mean, self._data.frequency, epsilon) + excess, intensity
+
+    def stabilised_ratio(self, scale: Array, probabilities: Array, epsilon: float) -> Array:
+        """Return the c_m for which −∇L_ε = Σ c_m E_m, given scale_m = s · share_m."""
+        mean = scale * probabilities + (self.counting.background + epsilon)
+        return np.asarray(scale * (self.frequency / mean - (1 - self._trace_weight)))
+
+    def ascent_directions(
+        self, probabilities: Array, pairs: int, steps: int, rng: np.random.Generator
+    ) -> RitzPairs:
+        """Return the leading eigenpairs of G − H: the new atoms that would lower F fastest."""
+        ratio = self.frequency / probabilities
+        if self._exposure is not None:
+            ratio -= self._exposure
+        rows = self.oracle.rows(ratio)
+
+        def apply(vectors: Array) -> Array:
+            image = self.oracle.apply_gradient(vectors.reshape(self.dimension, -1), rows)
+            return image.reshape(vectors.shape) - self._trace_weight * vectors
+
+        if self.dimension <= max(steps, _EXACT_SPECTRUM_UP_TO):
+            values, vectors = np.linalg.eigh(apply(np.eye(self.dimension, dtype=self.complex)))
+            return RitzPairs(values[::-1][:pairs], vectors[:, ::-1][:, :pairs], np.zeros(pairs))
+        start = random_atoms(rng, self.dimension, 1)[:, 0].astype(self.complex)
+        return lanczos(apply, start, steps, pairs, rng)
+
+    def _frequency(self, counts: Array, shots: float) -> Array:
+        return np.multiply(counts, 1 / shots, dtype=self.real)

@@ -1,0 +1,70 @@
+"""What is to be fitted, and how. A `Request` is checked as it is made, and trusted from then on."""
+
+from dataclasses import dataclass
+
+from qtomo_common.dataset import Dataset
+from qtomo_common.errors import InputError, LimitError
+from qtomo_common.machine import format_bytes
+from qtomo_common.options import Options
+from qtomo_common.paulis import parse_pauli
+from qtomo_common.state import State
+from qtomo_estimator.methods import METHODS
+
+_BYTES_PER_ROW = 80
+_VECTORS_PER_ATOM = 24
+_LANCZOS_VECTORS = 30
+_PROCESS_BYTES = 200 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    dataset: Dataset
+    options: Options
+    target: State | None = None
+
+    def __post_init__(self) -> None:
+        qubits, options = self.dataset.qubits, self.options
+        if isinstance(options.rank, int) and options.rank > 1 << qubits:
+            raise InputError(
+                f"The rank is {options.rank}, but a state of {qubits} qubits has rank at most "
+                f"{1 << qubits}. Use --rank full."
+            )
+        if self.target is not None and self.target.qubits != qubits:
+            raise InputError(
+                f"The target has {self.target.qubits} qubits, but the data has {qubits}. "
+                "Choose another target, or the matching qubits with --subset."
+            )
+        for label in options.observables:
+            parse_pauli(label, qubits)
+        _check_method(qubits, self.dataset.measurement.rows, options)
+
+
+def memory_needed(qubits: int, rows: int, options: Options) -> int:
+    """Estimate the peak bytes of a fit in one process."""
+    method = METHODS[options.method]
+    rank, _ = method.rank_range(options, 1 << qubits)
+    # Whatever the method, the evidence refits its state by L-BFGS.
+    refit = 8 * (_VECTORS_PER_ATOM * rank + _LANCZOS_VECTORS) << qubits
+    own = method.memory(options, 1 << qubits, rows, rank)
+    return _PROCESS_BYTES + _BYTES_PER_ROW * rows + max(own, refit)
+
+
+def _check_method(qubits: int, rows: int, options: Options) -> None:
+    if (method := METHODS.get(options.method)) is None:
+        raise InputError(
+            f"The option method is {options.method!r}, but must be one of {', '.join(METHODS)}."
+        )
+    for name in sorted(options.changed().keys() - method.options):
+        owners = [other.name for other in METHODS.values() if name in other.options]
+        raise InputError(
+            f"The option {name} belongs to {', '.join(owners)}, and {method.name} would ignore "
+            f"it. Leave it out, or use --method {owners[0]}."
+        )
+    method.check(options, 1 << qubits)
+    needed, cap = method.memory(options, 1 << qubits, rows, 1), options.max_memory_gib * 2**30
+    if method.dense and needed > cap:
+        raise LimitError(
+            f"The method {method.name} works on 2^{qubits} × 2^{qubits} matrices and would need "
+            f"{format_bytes(needed)}, but the limit is {format_bytes(cap)}. Use the method auto, "
+            "which forms none."
+        )

@@ -1,1 +1,0 @@
-"""The measurement as the methods see it: sharded, fanned out and summed."""
