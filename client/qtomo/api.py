@@ -1,15 +1,11 @@
 """`qtomo.fit`: from data to a result, here or on a master."""
 
-from collections.abc import Mapping
 from typing import Any
 
+from qtomo.inputs import prepare
 from qtomo.progress import progress_bar
-from qtomo.readers import READ_OPTIONS, load
 from qtomo.result import Result
-from qtomo.targets import Target, resolve_target
-from qtomo_common.dataset import Dataset
-from qtomo_common.options import Options
-from qtomo_common.state import State
+from qtomo.targets import Target
 from qtomo_estimator.request import Request
 
 
@@ -45,12 +41,3 @@ def fit(
     with progress_bar(progress) as on_progress:
         result = fit_embedded(Request(dataset, fit_options, state), threads, on_progress)
     return Result(result.state, result.summary)
-
-
-def prepare(
-    data: object, target: Target | None, keywords: Mapping[str, Any]
-) -> tuple[Dataset, Options, State | None]:
-    """Sort keywords into those for reading and those for fitting, then read data and target."""
-    options = Options.of(**{k: v for k, v in keywords.items() if k not in READ_OPTIONS})
-    dataset = load(data, **{k: v for k, v in keywords.items() if k in READ_OPTIONS})
-    return dataset, options, None if target is None else resolve_target(target, dataset.qubits)

@@ -35,13 +35,14 @@ def fit(
 ) -> None:
     """Reconstruct a state from counts, and say how far to trust it."""
     from qtomo import api
+    from qtomo.inputs import prepare
     from qtomo_common.state import MAX_DENSE_QUBITS
 
     check_writable(output, report, inputs=files)
     check_result_name(output)
     keywords = flags.keywords()
     target = keywords.pop("target", None)
-    dataset, _, state = api.prepare(files, target, keywords | reading.keywords())
+    dataset, _, state = prepare(files, target, keywords | reading.keywords())
     if output and output.suffix.lower() == ".npy" and dataset.qubits > MAX_DENSE_QUBITS:
         raise LimitError(
             f"{output}: a dense matrix is written for up to {MAX_DENSE_QUBITS} qubits, and the "

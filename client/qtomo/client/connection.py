@@ -10,7 +10,7 @@ from typing import Any
 
 import grpc
 
-from qtomo.api import prepare
+from qtomo.inputs import prepare
 from qtomo_common.arrays import Arrays
 from qtomo_common.errors import InputError
 from qtomo_common.rpc import codec, jobs

@@ -1,0 +1,19 @@
+"""From the arguments of a fit to its inputs, whether it then runs here or on a master."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qtomo.readers import READ_OPTIONS, load
+from qtomo.targets import Target, resolve_target
+from qtomo_common.dataset import Dataset
+from qtomo_common.options import Options
+from qtomo_common.state import State
+
+
+def prepare(
+    data: object, target: Target | None, keywords: Mapping[str, Any]
+) -> tuple[Dataset, Options, State | None]:
+    """Sort keywords into those for reading and those for fitting, then read data and target."""
+    options = Options.of(**{k: v for k, v in keywords.items() if k not in READ_OPTIONS})
+    dataset = load(data, **{k: v for k, v in keywords.items() if k in READ_OPTIONS})
+    return dataset, options, None if target is None else resolve_target(target, dataset.qubits)
