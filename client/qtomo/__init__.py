@@ -9,8 +9,8 @@ from qtomo_common.errors import InputError, QtomoError
 if TYPE_CHECKING:
     from qtomo.api import fit
     from qtomo.client import AsyncClient, Client
+    from qtomo.loading import load
     from qtomo.planning import plan
-    from qtomo.readers import load
     from qtomo.result import Result
     from qtomo.simulation import simulate
     from qtomo_common.dataset import Dataset
@@ -39,7 +39,7 @@ _HOMES = {
     "Result": "qtomo.result",
     "State": "qtomo_common.state",
     "fit": "qtomo.api",
-    "load": "qtomo.readers",
+    "load": "qtomo.loading",
     "plan": "qtomo.planning",
     "simulate": "qtomo.simulation",
 }

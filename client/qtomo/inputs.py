@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qtomo.readers import READ_OPTIONS, load
+from qtomo.loading import load
+from qtomo.readers import READ_OPTIONS
 from qtomo.targets import Target, resolve_target
 from qtomo_common.dataset import Dataset
 from qtomo_common.options import Options

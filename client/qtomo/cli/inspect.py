@@ -27,7 +27,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what was read, how, and what it can support."""
-    from qtomo.readers.survey import survey
+    from qtomo.survey import survey
 
     facts = survey(*files, **reading.keywords())
     if as_json:

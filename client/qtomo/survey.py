@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qtomo.readers.loading import assemble, read_all, source_of
+from qtomo.loading import read_all
+from qtomo.readers.assembly import assemble, source_of
 from qtomo.readers.options import ReadOptions
 from qtomo.readers.parts.tally import Tally, distinct_rows
 from qtomo.readers.reading import Reading

@@ -1,11 +1,10 @@
-"""From sources to one data set: read, settle the bit order, choose qubits, calibrate, pool."""
+"""From the readings of several sources to one data set: choose qubits, calibrate, and pool."""
 
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qtomo.readers.bit_order import settle_bit_order
 from qtomo.readers.messages import counted, error_at, located
 from qtomo.readers.options import ReadOptions
 from qtomo.readers.parts.finished import Finished
@@ -24,21 +23,8 @@ _LISTED_QUBITS = 8
 _LISTED_FILES = 3
 
 
-def load(*sources: Any, **options: Any) -> Dataset:
-    """Read counts, and pool them if there are several sources.
-
-    A source is a path, "-" for standard input, a `Dataset`, a dict in the shape of any of the
-    files, an SDK's result, or a list of those. The options are `bit_order`, `subset`,
-    `calibration`, `shots`, `bits` and `r_sign`; docs/formats.md describes them.
-    """
-    chosen = ReadOptions.of(**options)
-    if len(sources) == 1 and isinstance(sources[0], Dataset) and chosen.are_default():
-        return sources[0]
-    return assemble(read_all(sources, chosen))
-
-
-def read_all(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:
-    """Do everything that a device of any width allows."""
+def checked_readings(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:
+    """Read the sources, drop the empty ones, and check that all have the same qubits."""
     readings = _with_counts(read_sources(sources, options))
     first, width = readings[0], readings[0].parts[0].qubits
     for reading in readings:
@@ -52,8 +38,6 @@ def read_all(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:
         raise error_at(
             first.name, f"--subset names qubit {max(options.subset)}, but it has 0..{width - 1}."
         )
-    settle_bit_order(readings)
-    _share_calibration(readings, options)
     return readings
 
 
@@ -121,7 +105,7 @@ def _with_counts(readings: list[Reading]) -> list[Reading]:
     return kept
 
 
-def _share_calibration(readings: Sequence[Reading], options: ReadOptions) -> None:
+def share_calibration(readings: Sequence[Reading], options: ReadOptions) -> None:
     for reading in readings:
         if reading.calibration and reading.order is Order.FIXED:
             reading.calibration = replace(reading.calibration, follows_keys=False)
