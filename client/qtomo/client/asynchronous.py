@@ -1,34 +1,39 @@
-"""The asyncio client. Each method is that of the blocking one, awaited."""
+"""The asyncio client, and the only copy of the logic that talks to a master.
+
+Everything that waits does so through the few methods under "Transport" in `AsyncClient`. The
+blocking client replaces just those.
+"""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextlib import aclosing, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import aclosing, contextmanager, suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import grpc
+from google.protobuf.message import Message
 
 from qtomo.client import connection
-from qtomo.client.connection import DEADLINE, Connection, Patience, Submission, Tls, job_request
+from qtomo.client.connection import DEADLINE, Connection, Patience, Submission, Tls, route
 from qtomo.client.status import JobStatus, WorkerStatus, as_progress, require_done
 from qtomo.result import Result
 from qtomo_common.rpc import codec
 from qtomo_common.rpc.jobs import GO_AHEAD, stored_result
+from qtomo_common.rpc.text import printable
 from qtomo_common.rpc.transport import open_async_channel
 from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
-from qtomo_protos.v1.tomography_pb2_grpc import TomographyStub
-
-if TYPE_CHECKING:
-    from qtomo_protos.v1.tomography_pb2_grpc import TomographyAsyncStub
 
 T = TypeVar("T")
+M = TypeVar("M", bound=Message)
 
 
 class AsyncClient:
     """Like `Client`. It belongs to the event loop in which it is first used."""
+
+    _INTERRUPTION: type[BaseException] = asyncio.CancelledError
 
     def __init__(
         self,
@@ -59,7 +64,7 @@ class AsyncClient:
     async def submit(
         self, data: Any, *, target: Any = None, request_id: str | None = None, **options: Any
     ) -> AsyncJob:
-        submission = await asyncio.to_thread(Submission.of, data, target, request_id, options)
+        submission = await self._compute(lambda: Submission.of(data, target, request_id, options))
         if not self._connection.reached:
             await self.workers()
         status = await self._persist(lambda: self._upload(submission), lasting=True)
@@ -72,12 +77,9 @@ class AsyncClient:
         job = await self.submit(data, **options)
         try:
             return await job.result(progress=progress)
-        except asyncio.CancelledError:
+        except self._INTERRUPTION:
             with suppress(grpc.RpcError, grpc.aio.UsageError):
-                metadata = self._connection.metadata
-                await self._stub.Cancel(
-                    job._request, timeout=connection.CANCEL_DEADLINE, metadata=metadata
-                )
+                await self._call("Cancel", job._request, pb.JobStatus, connection.CANCEL_DEADLINE)
             raise
 
     def job(self, job_id: str) -> AsyncJob:
@@ -87,28 +89,59 @@ class AsyncClient:
         found: list[JobStatus] = []
         request = pb.ListJobsRequest()
         while True:
-            page = await self._ask(self._stub.ListJobs, request)
+            page = await self._ask("ListJobs", request, pb.ListJobsReply)
             found += map(JobStatus._of, page.jobs)
             if not page.next_page_token:
                 return found
             request.page_token = page.next_page_token
 
     async def workers(self) -> list[WorkerStatus]:
-        reply = await self._ask(self._stub.ListWorkers, pb.ListWorkersRequest())
+        reply = await self._ask("ListWorkers", pb.ListWorkersRequest(), pb.ListWorkersReply)
         return [WorkerStatus._of(worker) for worker in reply.workers]
+
+    async def _ask(self, method: str, request: Message, reply: type[M]) -> M:
+        return await self._persist(lambda: self._call(method, request, reply, DEADLINE))
+
+    async def _persist(self, attempt: Callable[[], Awaitable[T]], lasting: bool = False) -> T:
+        """Repeat an attempt while the master is out of reach, for as long as `Patience` allows."""
+        patience = Patience(self._connection, lasting=lasting)
+        while True:
+            try:
+                reply = await attempt()
+            except grpc.RpcError as failure:
+                await self._sleep(patience.pause_after(failure))
+            else:
+                patience.succeeded()
+                return reply
+
+    # Transport
 
     @cached_property
     def _channel(self) -> grpc.aio.Channel:
         return open_async_channel(self._connection.address, self._connection.credentials, "master")
 
-    @cached_property
-    def _stub(self) -> TomographyAsyncStub:
-        return TomographyStub(self._channel)
+    async def _call(self, method: str, request: Message, reply: type[M], timeout: float) -> M:
+        send = self._channel.unary_unary(
+            route(method), type(request).SerializeToString, reply.FromString
+        )
+        return await send(request, timeout=timeout, metadata=self._connection.metadata)
+
+    @contextmanager
+    def _stream(
+        self, method: str, request: pb.JobRequest, parse: Callable[[bytes], T], timeout: float
+    ) -> Iterator[AsyncIterator[T]]:
+        """Start a call with many replies, and cancel it on the way out."""
+        send = self._channel.unary_stream(route(method), pb.JobRequest.SerializeToString, parse)
+        call = send(request, timeout=timeout, metadata=self._connection.metadata)
+        try:
+            yield aiter(call)
+        finally:
+            call.cancel()
 
     async def _upload(self, submission: Submission) -> pb.JobStatus:
-        method: grpc.aio.StreamUnaryMultiCallable[bytes, pb.JobStatus]
-        method = self._channel.stream_unary(connection.SUBMIT, None, pb.JobStatus.FromString)
-        call = method(timeout=submission.deadline, metadata=self._connection.metadata)
+        send: grpc.aio.StreamUnaryMultiCallable[bytes, pb.JobStatus]
+        send = self._channel.stream_unary(route("Submit"), None, pb.JobStatus.FromString)
+        call = send(timeout=submission.deadline, metadata=self._connection.metadata)
         messages = submission.messages()
         try:
             # Writing to a call that has been refused would hide the reason for the refusal.
@@ -122,20 +155,11 @@ class AsyncClient:
         finally:
             call.cancel()
 
-    async def _ask(self, method: grpc.aio.UnaryUnaryMultiCallable[Any, T], request: object) -> T:
-        metadata = self._connection.metadata
-        return await self._persist(lambda: method(request, timeout=DEADLINE, metadata=metadata))
+    async def _sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
 
-    async def _persist(self, attempt: Callable[[], Awaitable[T]], lasting: bool = False) -> T:
-        patience = Patience(self._connection, lasting=lasting)
-        while True:
-            try:
-                reply = await attempt()
-            except grpc.RpcError as failure:
-                await asyncio.sleep(patience.pause_after(failure))
-            else:
-                patience.succeeded()
-                return reply
+    async def _compute(self, work: Callable[[], T]) -> T:
+        return await asyncio.to_thread(work)
 
 
 class AsyncJob:
@@ -143,37 +167,33 @@ class AsyncJob:
 
     def __init__(self, client: AsyncClient, job_id: str) -> None:
         self._client = client
-        self._request = job_request(job_id)
+        self._request = pb.JobRequest(id=printable(str(job_id).strip()))
         self.id = self._request.id
 
     def __repr__(self) -> str:
         return f"AsyncJob({self.id!r})"
 
     async def status(self) -> JobStatus:
-        return JobStatus._of(await self._client._ask(self._client._stub.GetStatus, self._request))
+        return JobStatus._of(await self._client._ask("GetStatus", self._request, pb.JobStatus))
 
     async def cancel(self) -> JobStatus:
-        return JobStatus._of(await self._client._ask(self._client._stub.Cancel, self._request))
+        return JobStatus._of(await self._client._ask("Cancel", self._request, pb.JobStatus))
 
     async def delete(self) -> JobStatus:
-        return JobStatus._of(await self._client._ask(self._client._stub.Delete, self._request))
+        return JobStatus._of(await self._client._ask("Delete", self._request, pb.JobStatus))
 
     async def watch(self, timeout: float | None = None) -> AsyncGenerator[JobStatus, None]:
-        client, last = self._client, None
+        client, parse, last = self._client, pb.JobStatus.FromString, None
         patience = Patience(client._connection, lasting=True, timeout=timeout)
         while not (last and last.ended):
-            stream = client._stub.Watch(
-                self._request, timeout=patience.deadline, metadata=client._connection.metadata
-            )
             try:
-                async for message in stream:
-                    patience.succeeded()
-                    if (status := JobStatus._of(message)) != last:
-                        yield (last := status)
+                with client._stream("Watch", self._request, parse, patience.deadline) as stream:
+                    async for message in stream:
+                        patience.succeeded()
+                        if (status := JobStatus._of(message)) != last:
+                            yield (last := status)
             except grpc.RpcError as failure:
-                await asyncio.sleep(patience.pause_after(failure))
-            finally:
-                stream.cancel()
+                await client._sleep(patience.pause_after(failure))
 
     async def result(
         self, timeout: float | None = None, progress: Callable[[Progress], None] | None = None
@@ -186,17 +206,12 @@ class AsyncJob:
         return await self._client._persist(self._download, lasting=True)
 
     async def _download(self) -> Result:
-        method: grpc.aio.UnaryStreamMultiCallable[pb.JobRequest, bytes]
-        method = self._client._channel.unary_stream(
-            connection.GET_RESULT, pb.JobRequest.SerializeToString
-        )
-        metadata = self._client._connection.metadata
-        call = method(self._request, timeout=connection.RESULT_DEADLINE, metadata=metadata)
-        try:
-            stream = aiter(call)
+        client = self._client
+        # The replies stay as bytes, which the codec takes apart without copying.
+        with client._stream(
+            "GetResult", self._request, bytes, connection.RESULT_DEADLINE
+        ) as stream:
             header, data = codec.decode(pb.ResultReply, await anext(stream, b""))
             arrays = await codec.Bundle(header.arrays).fill_async(pb.ResultReply, data, stream)
             await anext(stream, None)
-        finally:
-            call.cancel()
-        return await asyncio.to_thread(Result.from_arrays, stored_result(header, arrays))
+        return await client._compute(lambda: Result.from_arrays(stored_result(header, arrays)))

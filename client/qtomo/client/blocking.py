@@ -1,26 +1,26 @@
-"""The blocking client."""
+"""The blocking client.
+
+It runs the coroutines of the asyncio client over a blocking gRPC channel. They then never
+suspend, so they need no event loop, and work from any thread and inside a running loop.
+"""
 
 from __future__ import annotations
 
+import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
-from typing import Any, Self, TypeVar
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self, cast
 
-import grpc
+from google.protobuf.message import Message
 
-from qtomo.client import connection
-from qtomo.client.connection import DEADLINE, Connection, Patience, Submission, Tls, job_request
-from qtomo.client.status import JobStatus, WorkerStatus, as_progress, require_done
+from qtomo.client.asynchronous import AsyncClient, AsyncJob, M, T
+from qtomo.client.connection import Submission, Tls, route
+from qtomo.client.status import JobStatus, WorkerStatus
 from qtomo.result import Result
-from qtomo_common.rpc import codec
-from qtomo_common.rpc.jobs import stored_result
 from qtomo_common.rpc.transport import open_channel
 from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
-from qtomo_protos.v1.tomography_pb2_grpc import TomographyStub
-
-T = TypeVar("T")
 
 
 class Client:
@@ -38,12 +38,9 @@ class Client:
         token: str | None = None,
         reconnect_seconds: float = 600.0,
     ) -> None:
-        self._connection = Connection(address, tls, token, reconnect_seconds)
+        self._client = _BlockingTransport(address, tls, token, reconnect_seconds)
         self._resources = ExitStack()
-        self._channel = self._resources.enter_context(
-            open_channel(self._connection.address, self._connection.credentials, "master")
-        )
-        self._stub = TomographyStub(self._channel)
+        self._resources.enter_context(self._client.channel)
 
     def __enter__(self) -> Self:
         return self
@@ -56,7 +53,7 @@ class Client:
 
     @property
     def address(self) -> str:
-        return str(self._connection.address)
+        return self._client.address
 
     def close(self) -> None:
         self._resources.close()
@@ -68,128 +65,123 @@ class Client:
 
         Submitting again with the same `request_id` returns the same job.
         """
-        submission = Submission.of(data, target, request_id, options)
-        if not self._connection.reached:
-            self.workers()
-        call: grpc.StreamUnaryMultiCallable[bytes, pb.JobStatus] = self._channel.stream_unary(
-            connection.SUBMIT, None, pb.JobStatus.FromString
-        )
-        status = self._persist(
-            lambda: call(submission.messages(), submission.deadline, self._connection.metadata),
-            lasting=True,
-        )
-        return Job(self, status.id)
+        job = _run(self._client.submit(data, target=target, request_id=request_id, **options))
+        return Job(self, job.id)
 
     def fit(
         self, data: Any, *, progress: Callable[[Progress], None] | None = None, **options: Any
     ) -> Result:
         """Submit and wait. Ctrl-C cancels the job, as it would stop a fit in this process."""
-        job = self.submit(data, **options)
-        try:
-            return job.result(progress=progress)
-        except KeyboardInterrupt:
-            with suppress(grpc.RpcError):
-                self._stub.Cancel(
-                    job._request, connection.CANCEL_DEADLINE, self._connection.metadata
-                )
-            raise
+        return _run(self._client.fit(data, progress=progress, **options))
 
     def job(self, job_id: str) -> Job:
         return Job(self, job_id)
 
     def jobs(self) -> list[JobStatus]:
         """Return every job, oldest first."""
-        found: list[JobStatus] = []
-        request = pb.ListJobsRequest()
-        while True:
-            page = self._ask(self._stub.ListJobs, request)
-            found += map(JobStatus._of, page.jobs)
-            if not page.next_page_token:
-                return found
-            request.page_token = page.next_page_token
+        return _run(self._client.jobs())
 
     def workers(self) -> list[WorkerStatus]:
-        reply = self._ask(self._stub.ListWorkers, pb.ListWorkersRequest())
-        return [WorkerStatus._of(worker) for worker in reply.workers]
-
-    def _ask(self, method: grpc.UnaryUnaryMultiCallable[Any, T], request: object) -> T:
-        return self._persist(lambda: method(request, DEADLINE, self._connection.metadata))
-
-    def _persist(self, attempt: Callable[[], T], lasting: bool = False) -> T:
-        patience = Patience(self._connection, lasting=lasting)
-        while True:
-            try:
-                reply = attempt()
-            except grpc.RpcError as failure:
-                time.sleep(patience.pause_after(failure))
-            else:
-                patience.succeeded()
-                return reply
+        return _run(self._client.workers())
 
 
 class Job:
     """A job on a master. It goes on whether or not anyone holds this."""
 
     def __init__(self, client: Client, job_id: str) -> None:
-        self._client = client
-        self._request = job_request(job_id)
-        self.id = self._request.id
+        self._job = AsyncJob(client._client, job_id)
+        self.id = self._job.id
 
     def __repr__(self) -> str:
         return f"Job({self.id!r})"
 
     def status(self) -> JobStatus:
-        return JobStatus._of(self._client._ask(self._client._stub.GetStatus, self._request))
+        return _run(self._job.status())
 
     def cancel(self) -> JobStatus:
         """Stop the job. One that has ended stays as it is."""
-        return JobStatus._of(self._client._ask(self._client._stub.Cancel, self._request))
+        return _run(self._job.cancel())
 
     def delete(self) -> JobStatus:
         """Remove an ended job, with its data and its result."""
-        return JobStatus._of(self._client._ask(self._client._stub.Delete, self._request))
+        return _run(self._job.delete())
 
     def watch(self, timeout: float | None = None) -> Iterator[JobStatus]:
         """Yield the status whenever it changes, until the job ends or TimeoutError is raised."""
-        client, last = self._client, None
-        patience = Patience(client._connection, lasting=True, timeout=timeout)
-        while not (last and last.ended):
-            stream = client._stub.Watch(
-                self._request, patience.deadline, client._connection.metadata
-            )
-            try:
-                for status in map(JobStatus._of, stream):
-                    patience.succeeded()
-                    if status != last:
-                        yield (last := status)
-            except grpc.RpcError as failure:
-                time.sleep(patience.pause_after(failure))
-            finally:
-                stream.cancel()
+        statuses = self._job.watch(timeout)
+
+        async def following() -> JobStatus | None:
+            return await anext(statuses, None)
+
+        try:
+            while status := _run(following()):
+                yield status
+        finally:
+            _run(statuses.aclose())
 
     def result(
         self, timeout: float | None = None, progress: Callable[[Progress], None] | None = None
     ) -> Result:
         """Wait for the result. Raise QtomoError if the job failed or was cancelled."""
-        for status in self.watch(timeout):
-            if progress and not status.ended:
-                progress(as_progress(status))
-        require_done(status)
-        return self._client._persist(self._download, lasting=True)
+        return _run(self._job.result(timeout, progress))
 
     def _result_now(self) -> Result:
-        return self._client._persist(self._download)
+        return _run(self._job._client._persist(self._job._download))
 
-    def _download(self) -> Result:
-        call: grpc.UnaryStreamMultiCallable[pb.JobRequest, bytes]
-        call = self._client._channel.unary_stream(
-            connection.GET_RESULT, pb.JobRequest.SerializeToString
+
+class _BlockingTransport(AsyncClient):
+    """`AsyncClient`, with a transport that blocks wherever the original would suspend."""
+
+    _INTERRUPTION = KeyboardInterrupt
+
+    def __init__(self, address: str, tls: Tls, token: str | None, reconnect_seconds: float) -> None:
+        super().__init__(address, tls=tls, token=token, reconnect_seconds=reconnect_seconds)
+        self.channel = open_channel(
+            self._connection.address, self._connection.credentials, "master"
         )
-        stream = call(self._request, connection.RESULT_DEADLINE, self._client._connection.metadata)
+
+    async def _call(self, method: str, request: Message, reply: type[M], timeout: float) -> M:
+        send = self.channel.unary_unary(
+            route(method), type(request).SerializeToString, reply.FromString
+        )
+        return send(request, timeout, self._connection.metadata)
+
+    @contextmanager
+    def _stream(
+        self, method: str, request: pb.JobRequest, parse: Callable[[bytes], T], timeout: float
+    ) -> Iterator[AsyncIterator[T]]:
+        send = self.channel.unary_stream(route(method), pb.JobRequest.SerializeToString, parse)
+        call = send(request, timeout, self._connection.metadata)
         try:
-            header, data = codec.decode(pb.ResultReply, next(stream, b""))
-            arrays = codec.Bundle(header.arrays).fill(pb.ResultReply, data, stream)
-            next(stream, None)
+            yield _asynchronous(call)
         finally:
-            stream.cancel()
-        return Result.from_arrays(stored_result(header, arrays))
+            call.cancel()
+
+    async def _upload(self, submission: Submission) -> pb.JobStatus:
+        send = self.channel.stream_unary(route("Submit"), bytes, pb.JobStatus.FromString)
+        return send(submission.messages(), submission.deadline, self._connection.metadata)
+
+    async def _sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    async def _compute(self, work: Callable[[], T]) -> T:
+        return work()
+
+
+async def _asynchronous(items: Iterable[T]) -> AsyncIterator[T]:
+    for item in items:
+        yield item
+
+
+def _run(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine that never suspends, and return its value."""
+    # A loop that is running in this thread would adopt our generators, and close them when it ends.
+    hooks = sys.get_asyncgen_hooks()
+    try:
+        sys.set_asyncgen_hooks(None, None)
+        coroutine.send(None)
+    except StopIteration as finished:
+        return cast(T, finished.value)
+    finally:
+        sys.set_asyncgen_hooks(*hooks)
+    raise AssertionError("The blocking client awaited something outside its transport.")

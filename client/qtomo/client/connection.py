@@ -1,4 +1,4 @@
-"""What both clients share: where the master is, what to send it, and when to try again."""
+"""Where the master is, what to send it, and when to try again."""
 
 import math
 import os
@@ -18,12 +18,10 @@ from qtomo_common.rpc.address import Address
 from qtomo_common.rpc.credentials import Credentials, bearer
 from qtomo_common.rpc.errors import UnavailableError, from_status
 from qtomo_common.rpc.text import printable
-from qtomo_protos.v1.tomography_pb2 import JobRequest, SubmitRequest
+from qtomo_protos.v1.tomography_pb2 import SubmitRequest
 
-SUBMIT = f"/{jobs.TOMOGRAPHY_SERVICE}/Submit"
-GET_RESULT = f"/{jobs.TOMOGRAPHY_SERVICE}/GetResult"
 DEADLINE = 30.0
-"""For one short call, and for one stretch of watching."""
+"""Seconds allowed for one short call. A watch is renewed this often."""
 CANCEL_DEADLINE = 3.0
 RESULT_DEADLINE = 6 * 3600.0
 """Keepalive pings notice a dead master long before this."""
@@ -37,6 +35,8 @@ Tls = str | os.PathLike[str] | Credentials | None
 
 
 class Connection:
+    """The address and credentials of a master, and whether it has ever answered."""
+
     def __init__(self, address: str, tls: Tls, token: str | None, reconnect_seconds: float) -> None:
         self.address = Address.parse(address)
         self.reconnect_seconds = reconnect_seconds
@@ -57,7 +57,7 @@ class Patience:
     def __init__(
         self, connection: Connection, *, lasting: bool = False, timeout: float | None = None
     ) -> None:
-        """A lasting call outlives a restart of the master, once the master has been reached."""
+        """With `lasting`, wait out a restart of the master, provided that it has answered once."""
         self._connection = connection
         self._lasting = lasting
         self._timeout = timeout
@@ -103,6 +103,8 @@ class Patience:
 
 @dataclass(frozen=True)
 class Submission:
+    """A job, read and checked, in the form in which it is uploaded."""
+
     header: SubmitRequest
     arrays: Arrays
 
@@ -123,5 +125,6 @@ class Submission:
         return codec.encode(self.header, self.arrays)
 
 
-def job_request(job_id: str) -> JobRequest:
-    return JobRequest(id=printable(str(job_id).strip()))
+def route(method: str) -> str:
+    """Return the path by which gRPC knows this method of the master's service."""
+    return f"/{jobs.TOMOGRAPHY_SERVICE}/{method}"
