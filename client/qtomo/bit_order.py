@@ -5,18 +5,16 @@ Real devices drift and have crosstalk, so neither order passes that test exactly
 ever compared with each other, in units of the misfit that the better one leaves.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
 
-from qtomo.readers.parts.finished import Finished
-from qtomo.readers.parts.tally import Tally, distinct_rows
-from qtomo.readers.reading import Order, Reading
+from qtomo.readers.reading import Order, Part, Reading
 from qtomo_common import paulis
-from qtomo_common.arrays import Array
-from qtomo_common.measurements import PAULI_POVMS
+from qtomo_common.arrays import Array, distinct_rows
+from qtomo_common.product_counts import ProductCounts
 from qtomo_common.state import State
 from qtomo_common.warning import FitWarning, WarningCode
 
@@ -53,7 +51,7 @@ def settle_bit_order(readings: Sequence[Reading]) -> None:
         elif choice == "reversed":
             _reverse(reading)
             reading.note("Bit order: reversed, as asked.")
-        elif choice == "as-written" or reading.order is Order.AS_WRITTEN or _width(reading) == 1:
+        elif choice == "as-written" or reading.order is Order.AS_WRITTEN or reading.qubits == 1:
             continue
         elif len(readings) > 1 and (evidence := _marginal_evidence(*_candidates([reading]))).clear:
             _conclude([reading], evidence)
@@ -64,38 +62,22 @@ def settle_bit_order(readings: Sequence[Reading]) -> None:
         _decide(undecided, [r for r in readings if not any(r is other for other in undecided)])
 
 
-def _width(reading: Reading) -> int:
-    return reading.parts[0].qubits
-
-
-def _tallies(reading: Reading) -> Iterator[Tally | None]:
-    for part in reading.parts:
-        yield (
-            part.tally()
-            if isinstance(part, Finished)
-            else part
-            if isinstance(part, Tally)
-            else None
-        )
-
-
 def _reverse(reading: Reading) -> None:
     reading.keys_reversed = True
-    reading.parts = [
-        part if tally is None else tally.reversed()
-        for part, tally in zip(reading.parts, _tallies(reading), strict=True)
-    ]
+    reading.parts = [part.reversed() for part in reading.parts]
 
 
 def _candidates(
     undecided: Sequence[Reading], settled: Sequence[Reading] = ()
-) -> tuple[Tally, Tally]:
+) -> tuple[ProductCounts, ProductCounts]:
     """Return all the Pauli counts twice: with the open ones as written, and reversed."""
-    fixed, free = (
-        [t for r in group for t in _tallies(r) if t is not None and t.povms is PAULI_POVMS]
-        for group in (settled, undecided)
-    )
-    return Tally.joined(fixed + free), Tally.joined(fixed + [tally.reversed() for tally in free])
+    fixed, free = ([part for r in group for part in r.parts] for group in (settled, undecided))
+    return _pauli_counts(fixed + free), _pauli_counts(fixed + [part.reversed() for part in free])
+
+
+def _pauli_counts(parts: Sequence[Part]) -> ProductCounts:
+    found = [raw for part in parts if (raw := part.product_counts()) and raw.is_pauli]
+    return ProductCounts.joined(found)
 
 
 def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
@@ -106,7 +88,7 @@ def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
     # With their mirror images, the qubits cover the same bits under either order.
     qubits = sorted({*subset, *(written.qubits - 1 - qubit for qubit in subset)})
     if matters and not evidence.clear and len(qubits) <= _MAX_FITTED_QUBITS:
-        fitted, states = _fitted_evidence(written.on(qubits), backwards.on(qubits), undecided[0])
+        fitted, states = _fitted_evidence(written.on(qubits), backwards.on(qubits))
         evidence = replace(fitted, dispersion=evidence.dispersion)
         first, second = (state.reduced([qubits.index(q) for q in subset]) for state in states)
         shot_noise = 3 * np.sqrt(first.dimension / written.counts.sum())
@@ -145,7 +127,7 @@ def _warn(readings: Sequence[Reading], message: str) -> None:
         reading.warnings.append(FitWarning(WarningCode.BIT_ORDER.value, message))
 
 
-def _marginal_evidence(written: Tally, backwards: Tally) -> _Evidence:
+def _marginal_evidence(written: ProductCounts, backwards: ProductCounts) -> _Evidence:
     """Compare the orders on single qubits and, if that is not enough, on pairs."""
     qubits = range(written.qubits)
     pairs = combinations(qubits, 2) if len(qubits) <= _MAX_ALL_PAIRS_QUBITS else pairwise(qubits)
@@ -155,8 +137,8 @@ def _marginal_evidence(written: Tally, backwards: Tally) -> _Evidence:
     rows = (np.random.default_rng(0).random(len(bases)) < share)[setting] & (written.counts > 0)
     used, setting = np.unique(setting[rows], return_inverse=True)
     samples = [
-        Tally(bases[used], setting, tally.digits[rows], tally.counts[rows])
-        for tally in (written, backwards)
+        ProductCounts(bases[used], setting, raw.digits[rows], raw.counts[rows])
+        for raw in (written, backwards)
     ]
     singles = _compared(samples, [(qubit,) for qubit in qubits])
     if singles.clear or len(qubits) < 3:
@@ -164,24 +146,24 @@ def _marginal_evidence(written: Tally, backwards: Tally) -> _Evidence:
     return _compared(samples, list(pairs))
 
 
-def _compared(samples: Sequence[Tally], groups: Sequence[tuple[int, ...]]) -> _Evidence:
+def _compared(samples: Sequence[ProductCounts], groups: Sequence[tuple[int, ...]]) -> _Evidence:
     (first, freedom, parameters), (second, _, _) = (
-        np.sum([_deviance(tally, group) for group in groups], axis=0) for tally in samples
+        np.sum([_deviance(raw, group) for group in groups], axis=0) for raw in samples
     )
     return _Evidence(first - second, parameters, max(1, min(first, second) / max(freedom, 1)))
 
 
-def _deviance(tally: Tally, qubits: tuple[int, ...]) -> tuple[float, float, float]:
+def _deviance(raw: ProductCounts, qubits: tuple[int, ...]) -> tuple[float, float, float]:
     """Test that these qubits' outcomes depend on their own letters alone.
 
     Return the deviance, its degrees of freedom and the number of parameters fitted.
     """
-    cell, letters = tally.setting.astype(np.int64), np.zeros(len(tally.bases), np.int64)
+    cell, letters = raw.setting.astype(np.int64), np.zeros(len(raw.bases), np.int64)
     for qubit in qubits:
-        cell = 2 * cell + tally.digits[:, qubit]
-        letters = len(paulis.LETTERS) * letters + tally.bases[:, qubit]
+        cell = 2 * cell + raw.digits[:, qubit]
+        letters = len(paulis.LETTERS) * letters + raw.bases[:, qubit]
     size = 1 << len(qubits)
-    table = np.bincount(cell, tally.counts, size * len(letters)).reshape(-1, size)
+    table = np.bincount(cell, raw.counts, size * len(letters)).reshape(-1, size)
     pooled = np.stack([np.bincount(letters, column) for column in table.T], axis=1)
     kinds = int(pooled.any(axis=1).sum())
     deviance = 2 * (_log_likelihood(table) - _log_likelihood(pooled))
@@ -195,14 +177,14 @@ def _log_likelihood(table: Array) -> float:
 
 
 def _fitted_evidence(
-    written: Tally, backwards: Tally, reading: Reading
+    written: ProductCounts, backwards: ProductCounts
 ) -> tuple[_Evidence, tuple[State, State]]:
     from qtomo.embedded import quick_fit
 
     dimension = 1 << written.qubits
     rank = dimension if written.qubits <= _MAX_FULL_RANK_QUBITS else _LOW_RANK
     (first, first_loss), (second, second_loss) = (
-        quick_fit(tally.dataset(reading), rank) for tally in (written, backwards)
+        quick_fit(raw.dataset(), rank) for raw in (written, backwards)
     )
     gain = 2 * float(written.counts.sum()) * (first_loss - second_loss)
     return _Evidence(gain, rank * (2 * dimension - rank)), (first, second)

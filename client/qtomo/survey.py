@@ -9,15 +9,16 @@ import numpy as np
 from qtomo.loading import read_all
 from qtomo.readers.assembly import assemble, source_of
 from qtomo.readers.options import ReadOptions
-from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Reading
 from qtomo_common import paulis
-from qtomo_common.arrays import Array
+from qtomo_common.arrays import Array, distinct_rows
 from qtomo_common.dataset import Dataset
 from qtomo_common.machine import memory_limit
-from qtomo_common.measurements import PAULI_POVMS, ProductMeasurement
+from qtomo_common.measurements import ProductMeasurement
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
 from qtomo_common.options import Options
+from qtomo_common.product_counts import ProductCounts
 from qtomo_estimator.request import memory_needed
 
 _MAX_COUNTED_QUBITS = 11
@@ -28,7 +29,7 @@ _MAX_PAIRED_QUBITS = 1000
 def survey(*sources: Any, **options: Any) -> dict[str, Any]:
     chosen = ReadOptions.of(**options)
     readings = read_all(sources, chosen)
-    qubits = len(chosen.subset or range(readings[0].parts[0].qubits))
+    qubits = len(chosen.subset or range(readings[0].qubits))
     if qubits > MAX_INDEXED_QUBITS:
         source, facts = source_of(readings), _too_wide(readings, qubits)
     else:
@@ -72,10 +73,10 @@ def _too_wide(readings: Sequence[Reading], qubits: int) -> dict[str, Any]:
     parts = [part for reading in readings for part in reading.parts]
     if subset := readings[0].options.subset:
         parts = [piece for part in parts for piece in part.select(subset, readings[0])]
-    tallies = [part for part in parts if isinstance(part, Tally) and part.povms is PAULI_POVMS]
+    pauli = [raw for part in parts if (raw := part.product_counts()) and raw.is_pauli]
     coverage = _coverage(qubits, None)
-    if tallies and len(tallies) == len(parts):
-        parts = [pooled := Tally.joined(tallies)]
+    if pauli and len(pauli) == len(parts):
+        parts = [Ready(pooled := ProductCounts.joined(pauli))]
         coverage = _pauli_coverage(pooled.bases[np.unique(pooled.setting[pooled.counts > 0])])
     return {
         "settings": sum(part.settings for part in parts),

@@ -1,4 +1,4 @@
-"""Array types, and the checks that every array from outside passes."""
+"""Array types, the checks that every array from outside passes, and small helpers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -47,6 +47,30 @@ def checked_indices(
             f"{name}{place.tolist()} is {array[tuple(place)]}, but must lie in 0..{bound - 1}."
         )
     return array.astype(dtype, copy=False)
+
+
+def packed(digits: Array, radix: int) -> Array:
+    """Return each row of digits as one number in this base, with the first digit the highest."""
+    weights = radix ** np.arange(digits.shape[1] - 1, -1, -1, dtype=np.int64)
+    return np.asarray(np.einsum("mq,q->m", digits, weights))
+
+
+def distinct_rows(table: Array) -> tuple[Array, Array]:
+    """Return the distinct rows of a table of whole numbers, and each row's index among them.
+
+    Rows too wide to pack into one number are sorted by their bytes. So the order is always
+    lexical only if the entries are single bytes or big-endian.
+    """
+    radix = int(table.max(initial=0)) + 1
+    if radix ** table.shape[1] < 2**63:
+        keys = packed(table, radix)
+    else:
+        rows = np.ascontiguousarray(table)
+        keys = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()
+    distinct, place = np.unique(keys, return_inverse=True)
+    example = np.empty(len(distinct), np.int64)
+    example[place] = np.arange(len(table))
+    return table[example], place
 
 
 def required(arrays: Mapping[str, Array], name: str) -> Array:

@@ -7,8 +7,8 @@ from typing import Any
 
 from qtomo.readers.messages import counted, error_at, located
 from qtomo.readers.options import ReadOptions
-from qtomo.readers.parts.finished import Finished
 from qtomo.readers.parts.projectors import Projectors
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.pooling import pooled
 from qtomo.readers.reading import Order, Reading
 from qtomo.readers.readout import with_readout
@@ -26,9 +26,9 @@ _LISTED_FILES = 3
 def checked_readings(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:
     """Read the sources, drop the empty ones, and check that all have the same qubits."""
     readings = _with_counts(read_sources(sources, options))
-    first, width = readings[0], readings[0].parts[0].qubits
+    first, width = readings[0], readings[0].qubits
     for reading in readings:
-        if (qubits := reading.parts[0].qubits) != width:
+        if (qubits := reading.qubits) != width:
             raise error_at(
                 reading.name,
                 f"it has {counted(qubits, 'qubit')}, but {first.name} has {width}. "
@@ -42,7 +42,7 @@ def checked_readings(sources: Sequence[Any], options: ReadOptions) -> list[Readi
 
 
 def assemble(readings: Sequence[Reading]) -> Dataset:
-    width, subset = readings[0].parts[0].qubits, readings[0].options.subset
+    width, subset = readings[0].qubits, readings[0].options.subset
     if (qubits := len(subset or range(width))) > MAX_INDEXED_QUBITS:
         raise LimitError(
             f"{readings[0].name}: one state vector of {qubits} qubits needs 2^{qubits + 4} bytes "
@@ -129,7 +129,7 @@ def _join_projectors(readings: Sequence[Reading]) -> None:
 def _datasets(reading: Reading, width: int) -> list[Dataset]:
     parts, subset = reading.parts, reading.options.subset
     for part in parts:
-        if isinstance(part, Finished):
+        if isinstance(part, Ready) and isinstance(part.data, Dataset):
             reading.notes |= dict.fromkeys(part.data.source.notes)
             reading.warnings += part.data.source.warnings
     if subset:

@@ -11,7 +11,7 @@ from qtomo.readers.messages import counted, error_at, located, shown
 from qtomo.readers.outcomes import digit_array, key_text
 from qtomo.readers.reading import Reading
 from qtomo.readers.readout import Calibration
-from qtomo.readers.rows import Rows, binary_tally
+from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.tables.counts import count_rows
 from qtomo.readers.tables.roles import Role
 from qtomo.readers.tables.table import Table
@@ -85,17 +85,18 @@ def _from_counts(labels: Sequence[Any], place: Place, rows: Rows, reading: Readi
         chosen = None
     # Only ratios matter here, so probabilities serve as well as counts.
     options = replace(reading.options, bits=chosen, shots=reading.options.shots or 1)
-    tally = binary_tally(0 * prepared, rows, Reading(options))
-    prepared = prepared[tally.setting]
+    raw = binary_part(0 * prepared, rows, Reading(options)).product_counts()
+    assert raw is not None
+    prepared = prepared[raw.setting]
 
     def errors(bits: Array) -> float:
-        return float((bits != tally.digits).sum(axis=1) @ tally.counts)
+        return float((bits != raw.digits).sum(axis=1) @ raw.counts)
 
     if errors(prepared[:, ::-1]) < errors(prepared):
         reading.note("The calibration's prepared states run opposite to its outcomes.")
         prepared = prepared[:, ::-1]
-    cells = (2 * tally.digits + prepared).T
-    tallies = np.array([np.bincount(cell, tally.counts, 4) for cell in cells])
+    cells = (2 * raw.digits + prepared).T
+    tallies = np.array([np.bincount(cell, raw.counts, 4) for cell in cells])
     return Calibration(tallies.reshape(-1, 2, 2), follows_keys=True)
 
 

@@ -12,12 +12,11 @@ from qtomo.readers.messages import counted, error_at, located, shown
 from qtomo.readers.outcomes import digit_array, key_text
 from qtomo.readers.parts.effects import POISSON_NOTE, Effects, needs_poisson, note_empty
 from qtomo.readers.parts.expectations import Expectations
-from qtomo.readers.parts.finished import Finished
 from qtomo.readers.parts.projectors import Projectors
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.parts.repair import completed, nearest_unitaries, positive_effects
-from qtomo.readers.parts.tally import Tally
 from qtomo.readers.reading import Part, Reading
-from qtomo.readers.rows import Rows, binary_tally
+from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.values import (
     complex_array,
     counts_of_settings,
@@ -33,6 +32,7 @@ from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import PAULI_POVMS, SparseMeasurement, projective_povms
 from qtomo_common.measurements.base import checked_qubits
+from qtomo_common.product_counts import ProductCounts
 from qtomo_common.state import qubits_of
 
 Entry = Mapping[str, Any]
@@ -117,7 +117,7 @@ def _pauli(entries: Entries, reading: Reading) -> list[Part]:
     if entries.qubits not in (None, bases.shape[1]):
         problem = f'it names {counted(bases.shape[1], "qubit")}, but "qubits" is {entries.qubits}.'
         raise error_at(entries.place(0), f"{problem} Correct one of them.")
-    return [binary_tally(bases, entries.rows(bases.shape[1]), reading)]
+    return [binary_part(bases, entries.rows(bases.shape[1]), reading)]
 
 
 def _unitaries(entries: Entries, reading: Reading) -> list[Part]:
@@ -128,7 +128,7 @@ def _unitaries(entries: Entries, reading: Reading) -> list[Part]:
     unitaries = entries.stacked(read)
     povms = projective_povms(unitaries.reshape(-1, 2, 2))
     bases = np.arange(len(povms)).reshape(unitaries.shape[:2])
-    return [binary_tally(bases, entries.rows(unitaries.shape[1]), reading, povms)]
+    return [binary_part(bases, entries.rows(unitaries.shape[1]), reading, povms)]
 
 
 def _povms(entries: Entries, reading: Reading) -> list[Part]:
@@ -160,7 +160,7 @@ def _povms(entries: Entries, reading: Reading) -> list[Part]:
     for padded, povm in zip(povms, table, strict=True):
         padded[: len(povm)] = povm
     if povms.shape[1] == 2:
-        return [binary_tally(bases, rows, reading, povms)]
+        return [binary_part(bases, rows, reading, povms)]
     texts = [key_text(key).replace(" ", "") for key in rows.keys]
     wrong = np.array(
         [len(text) != bases.shape[1] or bool(text.strip("0123456789")) for text in texts]
@@ -171,7 +171,7 @@ def _povms(entries: Entries, reading: Reading) -> list[Part]:
     if wrong.any():
         problem = "an outcome has one digit for each qubit: the number of its effect, from 0."
         raise error_at(rows.place(int(wrong.argmax())), problem)
-    return [Tally(bases, rows.setting, digits, rows.counts(reading), povms)]
+    return [Ready(ProductCounts(bases, rows.setting, digits, rows.counts(reading), povms))]
 
 
 def _one_qubit_povm(name: str, value: Any, reading: Reading) -> Array:
@@ -284,7 +284,7 @@ def _sparse(entries: Entries, reading: Reading) -> list[Part]:
     elif 0 < len(seen) < len(settings):
         note_empty(len(settings) - len(seen), reading)
         measurement, counts = measurement_of(seen), _joined_rows([rows for _, rows in seen])[0]
-    return [Finished(Dataset(measurement, counts, exposure, accidentals))]
+    return [Ready(Dataset(measurement, counts, exposure, accidentals))]
 
 
 def _projectors(entries: Entries, reading: Reading) -> list[Part]:

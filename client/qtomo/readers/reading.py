@@ -12,6 +12,7 @@ from qtomo.readers.options import ReadOptions
 from qtomo.readers.readout import Calibration
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
+from qtomo_common.product_counts import ProductCounts
 from qtomo_common.warning import FitWarning
 
 
@@ -43,6 +44,14 @@ class Part(ABC):
     def shots(self) -> float:
         return float(self.counts.sum())
 
+    def product_counts(self) -> ProductCounts | None:
+        """Return the counts qubit by qubit, if they are those of complete product settings."""
+        return None
+
+    def reversed(self) -> Part:
+        """Return the part with each outcome read right to left, if its outcomes have digits."""
+        return self
+
     @abstractmethod
     def select(self, qubits: Sequence[int], reading: Reading) -> list[Part]:
         """Return what was measured on these qubits alone, in this order."""
@@ -66,6 +75,10 @@ class Reading:
     calibration: Calibration | None = None
     notes: dict[str, None] = field(default_factory=dict)
     warnings: list[FitWarning] = field(default_factory=list)
+
+    @property
+    def qubits(self) -> int:
+        return self.parts[0].qubits
 
     def note(self, text: str) -> None:
         self.notes[text] = None

@@ -1,4 +1,4 @@
-"""Keyed counts, as mappings and tables hold them, and their way into a `Tally`."""
+"""Keyed counts, as mappings and tables hold them, and their way into `ProductCounts`."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from qtomo.readers.messages import counted, error_at, located, shown
 from qtomo.readers.outcomes import Keys, Zeros, parse_keys
-from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Reading
 from qtomo.readers.values import Place, counts_of_settings, is_list, real_numbers, whole_number
 from qtomo_common import paulis
-from qtomo_common.arrays import Array, checked_indices
+from qtomo_common.arrays import Array, checked_indices, distinct_rows
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import PAULI_POVMS
+from qtomo_common.product_counts import ProductCounts
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Rows:
         return counts_of_settings(self.values, self.setting, self.place, reading, self.shots)
 
 
-def binary_tally(bases: Array, rows: Rows, reading: Reading, povms: Array = PAULI_POVMS) -> Tally:
+def binary_part(bases: Array, rows: Rows, reading: Reading, povms: Array = PAULI_POVMS) -> Ready:
     """Read the keys as bits. With I in a basis, a key may hold all qubits or the read ones."""
     width = bases.shape[1]
     counts = rows.counts(reading)
@@ -89,7 +90,7 @@ def binary_tally(bases: Array, rows: Rows, reading: Reading, povms: Array = PAUL
         written, backwards = np.zeros((2, *short.shape), np.uint8)
         written[slots], backwards[slots] = short[held], short[:, ::-1][held[:, ::-1]]
         digits[compact], mirrored[compact] = written, backwards
-    return Tally(bases, rows.setting, digits, counts, povms, mirrored)
+    return Ready(ProductCounts(bases, rows.setting, digits, counts, povms), mirrored)
 
 
 def sampled_counts(samples: Any) -> dict[str, int]:

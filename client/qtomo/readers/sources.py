@@ -16,7 +16,7 @@ from qtomo.readers.formats import READERS, kwiat, qiskit_experiments, settings, 
 from qtomo.readers.labelled import first_entry
 from qtomo.readers.messages import located, shown
 from qtomo.readers.options import ReadOptions
-from qtomo.readers.parts.finished import Finished
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Reader, Reading
 from qtomo.readers.readout import Calibration
 from qtomo.readers.tables.roles import Role
@@ -138,12 +138,8 @@ def _read(contents: list[Any], reading: Reading) -> list[Reading]:
         return [_read_workbook(contents, reading)]
     content = contents[0]
     if isinstance(content, Dataset):
-        source = content.source
-        reading.parts, reading.format, reading.files = (
-            [Finished(content)],
-            source.format,
-            source.files,
-        )
+        reading.parts = [Ready(content)]
+        reading.format, reading.files = content.source.format, content.source.files
         return [reading]
     if isinstance(content, list) and len(content) > 1 and all(map(_is_document, content)):
         readings = []

@@ -10,9 +10,8 @@ from qtomo.readers.families import support_of
 from qtomo.readers.formats.settings import check_format
 from qtomo.readers.messages import shown
 from qtomo.readers.parts.effects import Effects
-from qtomo.readers.parts.finished import Finished
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.parts.repair import positive_effects
-from qtomo.readers.parts.tally import Tally
 from qtomo.readers.reading import Order, Part, Reading
 from qtomo.readers.values import (
     complex_array,
@@ -26,7 +25,7 @@ from qtomo_common.arrays import Array, checked, checked_indices
 from qtomo_common.dataset import MAX_COUNT, Dataset
 from qtomo_common.errors import InputError
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
-from qtomo_common.product_counts import product_dataset
+from qtomo_common.product_counts import ProductCounts, product_dataset
 
 NAME = "qtomo arrays"
 
@@ -44,7 +43,7 @@ def read(content: Mapping[str, Any], reading: Reading) -> None:
         for name, array in content.items():
             if array.dtype.kind in "fc" and (abs(array) > MAX_COUNT).any():
                 raise InputError(f"{shown(name)} has an entry beyond {MAX_COUNT:g}. Save it again.")
-        reading.parts = [Finished(Dataset.from_arrays(content))]
+        reading.parts = [Ready(Dataset.from_arrays(content))]
         return
     check_format(content)
     attach_calibration(content, reading)
@@ -77,7 +76,7 @@ def _pauli_counts(content: Mapping[str, Any], reading: Reading) -> Part:
         raise InputError("there are no counts, so there is nothing to fit.")
     if qubits > MAX_INDEXED_QUBITS or getattr(outcome, "ndim", 1) == 2:
         bits = checked_indices("outcome", outcome, np.uint8, (len(counts), qubits), 2)
-        return Tally(bases, setting, bits, counts)
+        return Ready(ProductCounts(bases, setting, bits, counts))
     outcome = checked_indices("outcome", outcome, np.int64, counts.shape, 1 << qubits)
     if (unread := bases == paulis.UNREAD).any():
         masks = unread @ (1 << np.arange(qubits - 1, -1, -1))
@@ -87,7 +86,7 @@ def _pauli_counts(content: Mapping[str, Any], reading: Reading) -> Part:
                 f"bases[{setting[row]}] holds 3, a qubit that was not read, but outcome[{row}] has "
                 "a 1 there. The codes are 0 for X, 1 for Y and 2 for Z."
             )
-    return Finished(product_dataset(bases, setting, outcome, counts))
+    return Ready(product_dataset(bases, setting, outcome, counts))
 
 
 def _effects(content: Mapping[str, Any], reading: Reading) -> Part:

@@ -13,7 +13,7 @@ from qtomo.readers.labelled import first_entry, labelled
 from qtomo.readers.labels import pauli_codes
 from qtomo.readers.messages import located, shown
 from qtomo.readers.reading import Reading
-from qtomo.readers.rows import Rows, binary_tally, sampled_counts
+from qtomo.readers.rows import Rows, binary_part, sampled_counts
 from qtomo.readers.values import field
 from qtomo_common.arrays import Array, checked_indices
 from qtomo_common.errors import InputError
@@ -37,7 +37,7 @@ def read(content: Any, reading: Reading) -> None:
             order = _ordered(list(records), order)
             counts.append(_counts([records[key] for key in order if key in records]))
     reading.note(f"The qubits are in the order of the measurement keys {shown(order)}.")
-    reading.parts = [binary_tally(bases, Rows.of(counts, bases.shape[1], found.place), reading)]
+    reading.parts = [binary_part(bases, Rows.of(counts, bases.shape[1], found.place), reading)]
 
 
 def _is_result(value: Any) -> bool:

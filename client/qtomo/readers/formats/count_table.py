@@ -4,7 +4,7 @@ from typing import Any
 
 from qtomo.readers.labels import pauli_codes
 from qtomo.readers.reading import Order, Reading
-from qtomo.readers.rows import binary_tally
+from qtomo.readers.rows import binary_part
 from qtomo.readers.tables.counts import count_rows
 from qtomo.readers.tables.roles import Role
 from qtomo.readers.tables.table import Table
@@ -19,5 +19,5 @@ def accepts(content: Any) -> bool:
 
 def read(content: Table, reading: Reading) -> None:
     labels, place, rows = count_rows(content, content.layout[Role.LABEL], reading)
-    reading.parts = [binary_tally(pauli_codes(labels, place), rows, reading)]
+    reading.parts = [binary_part(pauli_codes(labels, place), rows, reading)]
     reading.order = Order.OPEN

@@ -8,7 +8,7 @@ from qtomo.readers.labelled import first_entry, labelled
 from qtomo.readers.labels import pauli_codes
 from qtomo.readers.messages import counted
 from qtomo.readers.reading import Order, Reading
-from qtomo.readers.rows import Rows, binary_tally
+from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.values import whole_number
 from qtomo_common.errors import InputError
 
@@ -34,6 +34,6 @@ def read(content: Any, reading: Reading) -> None:
         record = value if isinstance(value, Mapping) and "counts" in value else {"counts": value}
         counts.append(record["counts"])
         shots.append(record.get("shots", found.others.get("shots")))
-    reading.parts = [binary_tally(bases, Rows.of(counts, width, found.place, shots), reading)]
+    reading.parts = [binary_part(bases, Rows.of(counts, width, found.place, shots), reading)]
     reading.order = Order.OPEN
     attach_calibration(found.others, reading)

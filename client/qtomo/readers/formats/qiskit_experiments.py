@@ -14,7 +14,7 @@ from qtomo.readers.decoding.literals import Repeated
 from qtomo.readers.messages import error_at, located, shown
 from qtomo.readers.reading import Reading
 from qtomo.readers.readout import Calibration
-from qtomo.readers.rows import Rows, binary_tally
+from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.values import field, is_list
 from qtomo_common import paulis
 from qtomo_common.arrays import checked_indices
@@ -89,7 +89,7 @@ def read(content: Any, reading: Reading) -> None:
         reading.note("--bits was not used: the metadata says which bits were measured.")
     plain = replace(reading, options=replace(reading.options, bits=None))
     rows = Rows.of(counts, len(bases[0]), lambda index: measured[index].place)
-    reading.parts, reading.keys_reversed = [binary_tally(np.array(bases), rows, plain)], True
+    reading.parts, reading.keys_reversed = [binary_part(np.array(bases), rows, plain)], True
     if any("state_label" in circuit.metadata for circuit in circuits):
         if reading.options.calibration is None:
             reading.calibration = _on_measured_qubits(calibration(content, plain), content, reading)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from qtomo.readers.calibration import attach_calibration
-from qtomo.readers.parts.tally import Tally
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Reading
 from qtomo.readers.values import field
 from qtomo_common.arrays import Array, checked_indices
 from qtomo_common.errors import InputError
+from qtomo_common.product_counts import ProductCounts
 
 NAME = "PennyLane classical shadow"
 
@@ -36,7 +37,7 @@ def read(content: Any, reading: Reading) -> None:
     if not bits.size:
         raise InputError("the shadow holds no shots.")
     reading.note("Column i is qubit i, and the recipes 0, 1, 2 are X, Y, Z.")
-    reading.parts = [Tally(recipes, np.arange(len(bits)), bits, np.ones(len(bits)))]
+    reading.parts = [Ready(ProductCounts(recipes, np.arange(len(bits)), bits, np.ones(len(bits))))]
 
 
 def _digits(name: str, values: Any, shape: tuple[int | None, ...], bound: int) -> Array:

@@ -9,11 +9,10 @@ import numpy as np
 
 from qtomo.readers.messages import RAW_COUNTS, counted, error_at
 from qtomo.readers.parts.effects import note_empty
-from qtomo.readers.parts.tally import distinct_rows
 from qtomo.readers.reading import Part, Reading
 from qtomo.readers.values import Place, require_counts
 from qtomo_common import paulis
-from qtomo_common.arrays import Array
+from qtomo_common.arrays import Array, distinct_rows
 from qtomo_common.dataset import Dataset
 from qtomo_common.errors import LimitError
 from qtomo_common.measurements import (

@@ -9,14 +9,14 @@ import numpy as np
 
 from qtomo.readers.messages import error_at
 from qtomo.readers.parts.effects import POISSON_NOTE
-from qtomo.readers.parts.finished import Finished
-from qtomo.readers.parts.tally import Tally, distinct_rows
+from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Part, Reading
 from qtomo.readers.values import Place, require_counts, times_shots
 from qtomo_common import paulis
-from qtomo_common.arrays import Array
+from qtomo_common.arrays import Array, distinct_rows
 from qtomo_common.dataset import Dataset
 from qtomo_common.measurements import PAULI_POVMS, ProductMeasurement
+from qtomo_common.product_counts import ProductCounts
 
 _DECIMALS = 4
 """Bloch vectors that agree to this many decimals are one direction."""
@@ -74,7 +74,7 @@ class Projectors(Part):
         return len(self.counts)
 
     def select(self, qubits: Sequence[int], reading: Reading) -> list[Part]:
-        return Finished(self.dataset(reading)).select(qubits, reading)
+        return Ready(self.dataset(reading)).select(qubits, reading)
 
     def dataset(self, reading: Reading) -> Dataset:
         """Return complete bases as multinomial settings, which drift between them cannot bias."""
@@ -88,7 +88,7 @@ class Projectors(Part):
         even = np.allclose(exposure, mean_exposure, rtol=1e-9, atol=0)
         if len(letters) == len(bases) << self.qubits and even and not accidentals.any():
             reading.note("The projectors form complete bases, each with its own total.")
-            return Tally(bases, setting, letters % 2, counts, povms).dataset(reading)
+            return ProductCounts(bases, setting, letters % 2, counts, povms).dataset()
         reading.note(POISSON_NOTE)
         rows = np.arange(len(letters))
         measurement = ProductMeasurement(povms.reshape(-1, 1, 2, 2), letters, rows, 0 * rows)

@@ -15,10 +15,9 @@ from qtomo.readers.decoding.numbers import Quantity, complex_number, looks_numer
 from qtomo.readers.labels import is_polarisation
 from qtomo.readers.messages import RAW_COUNTS, counted, error_at, shown
 from qtomo.readers.outcomes import looks_like_key
-from qtomo.readers.parts.tally import distinct_rows
 from qtomo.readers.reading import Reading
 from qtomo.readers.tables.roles import Role, header_key, is_label, layout_of, named_role, single
-from qtomo_common.arrays import Array
+from qtomo_common.arrays import Array, distinct_rows
 from qtomo_common.errors import InputError
 
 _TITLE_ROWS = 200

@@ -1,4 +1,4 @@
-"""A data set that was complete on arrival, and is taken apart only if it has to be."""
+"""Counts that a reader has already brought into one of qtomo's own forms."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from qtomo.readers.messages import counted
 from qtomo.readers.parts.effects import Effects
-from qtomo.readers.parts.tally import Tally
 from qtomo.readers.reading import Part, Reading
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
@@ -20,11 +20,15 @@ from qtomo_common.measurements import (
     ProductMeasurement,
     SparseMeasurement,
 )
+from qtomo_common.product_counts import ProductCounts, unread
 
 
-class Finished(Part):
-    def __init__(self, data: Dataset) -> None:
-        self.data, self.counts = data, data.counts
+class Ready(Part):
+    """A `Dataset` or `ProductCounts`, as a part of a reading."""
+
+    def __init__(self, data: Dataset | ProductCounts, mirrored: Array | None = None) -> None:
+        """`mirrored` holds the digits under the other bit order, if not simply their reverse."""
+        self.data, self.counts, self._mirrored = data, data.counts, mirrored
 
     @property
     def qubits(self) -> int:
@@ -35,19 +39,23 @@ class Finished(Part):
         return self.data.settings
 
     def dataset(self, reading: Reading) -> Dataset:
-        return self.data
+        return self.data if isinstance(self.data, Dataset) else self.data.dataset()
 
-    def tally(self) -> Tally | None:
-        measurement = self.data.measurement
-        if isinstance(measurement, ProductMeasurement) and self.data.exposure is None:
-            return Tally.of(measurement, self.data.counts)
-        return None
+    def product_counts(self) -> ProductCounts | None:
+        return ProductCounts.of(self.data) if isinstance(self.data, Dataset) else self.data
+
+    def reversed(self) -> Part:
+        if (raw := self.product_counts()) is None:
+            return self
+        digits = raw.digits[:, ::-1] if self._mirrored is None else self._mirrored
+        return Ready(replace(raw, outcome=digits))
 
     def select(self, qubits: Sequence[int], reading: Reading) -> list[Part]:
+        if raw := self.product_counts():
+            return _without_blind_settings(raw.on(qubits), reading)
+        assert isinstance(self.data, Dataset)
         measurement = self.data.measurement
         rows = (self.data.counts, self.data.exposure, self.data.accidentals)
-        if tally := self.tally():
-            return tally.select(qubits, reading)
         if isinstance(measurement, CombinedMeasurement):
             pieces = [
                 Dataset(part, *(None if row is None else row[start:stop] for row in rows))  # type: ignore[arg-type]
@@ -55,7 +63,7 @@ class Finished(Part):
                     measurement.parts, pairwise(measurement.row_starts), strict=True
                 )
             ]
-            return [part for piece in pieces for part in Finished(piece).select(qubits, reading)]
+            return [part for piece in pieces for part in Ready(piece).select(qubits, reading)]
         if isinstance(measurement, LocalMeasurement):
             support = tuple(measurement.support.tolist())
             effects = Effects(self.qubits, support, measurement.effects, measurement.setting, *rows)
@@ -63,7 +71,19 @@ class Finished(Part):
         if len(qubits) < self.qubits:
             reading.note("Left out the effects that act on qubits outside --subset.")
             return []
-        return [Finished(replace(self.data, measurement=_reordered(measurement, list(qubits))))]
+        return [Ready(replace(self.data, measurement=_reordered(measurement, list(qubits))))]
+
+
+def _without_blind_settings(raw: ProductCounts, reading: Reading) -> list[Part]:
+    """Leave out the settings in which no qubit was read."""
+    blind = np.asarray(unread(raw.povms)[raw.bases].all(axis=1))
+    if not blind.any():
+        return [Ready(raw)]
+    reading.note(f"Left out {counted(int(blind.sum()), 'setting')} that read none of --subset.")
+    rows = ~blind[raw.setting]
+    setting = (np.cumsum(~blind) - 1)[raw.setting[rows]]
+    kept = ProductCounts(raw.bases[~blind], setting, raw.outcome[rows], raw.counts[rows], raw.povms)
+    return [Ready(kept)] if rows.any() else []
 
 
 def _reordered(measurement: Measurement, qubits: list[int]) -> Measurement:
