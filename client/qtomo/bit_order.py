@@ -1,8 +1,12 @@
-"""Which end of an outcome is qubit 0, where a file does not say: the data is asked.
+"""Decide from the data which end of an outcome is qubit 0, where a file does not say.
 
-Under the right order, what some qubits show does not depend on how the others were measured.
-Real devices drift and have crosstalk, so neither order passes that test exactly; the two are only
-ever compared with each other, in units of the misfit that the better one leaves.
+Under the right order, the statistics of a qubit depend on the basis in which it was measured, and
+not on the bases of the others. The first test checks that, with no fit. If it cannot tell the
+orders apart, a state is fitted under each.
+
+Both tests compare deviances: −2 × log-likelihood, which behaves like χ². Real devices drift and
+have crosstalk, so neither order fits exactly. The two are therefore only compared with each other,
+in units of the misfit that the better one leaves.
 """
 
 from collections.abc import Sequence
@@ -19,12 +23,23 @@ from qtomo_common.state import State
 from qtomo_common.warning import FitWarning, WarningCode
 
 _MAX_FULL_RANK_QUBITS = 4
-_MAX_FITTED_QUBITS = 10
+"""A full-rank fit has 4^N parameters: 256 here, and each qubit more doubles the gain's noise."""
 _LOW_RANK = 2
+"""The rank beyond that: the least that allows a mixture, with about 4 · 2^N parameters."""
+_MAX_FITTED_QUBITS = 10
+"""A limit on time: two fits are run while a file loads, and each qubit doubles their cost."""
 _MAX_ALL_PAIRS_QUBITS = 6
+"""A limit on time: N(N − 1)/2 is 15 pairs here. Beyond, only the N − 1 neighbours are tested."""
 _SAMPLED_BITS = 10_000_000
+"""A limit on time: of larger data, random settings with about this many bits in all are tested."""
+_LEAST_SAMPLED_SETTINGS = 30
+"""But about this many at least, so that each qubit is seen some ten times in each of X, Y, Z."""
 _STANDARD_ERRORS = 4
+"""Gaussian noise passes four standard errors, either way, once in 16,000 files."""
 _LEAST_GAIN = 10
+"""A likelihood ratio of e^5 ≈ 150. It allows for the long tail of χ² with few parameters."""
+_SAME_STATE, _OTHER_STATE = 0.02, 0.5
+"""Distances ‖ρ − σ‖ that never and always matter: √(2(1 − F)) at F = 0.9998 and 0.875, if pure."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +47,20 @@ class _Evidence:
     gain: float
     """How much lower the deviance is when the bits are reversed."""
     parameters: float
+    """How many were fitted under each order."""
     dispersion: float = 1.0
+    """The better order's deviance per degree of freedom: 1 for shot noise, more with drift."""
 
     @property
     def clear(self) -> bool:
-        # If both orders were right, the gain would be a difference of two χ² variables.
+        # If both orders were right, the gain would be a difference of two χ² variables, each with
+        # variance 2 · parameters.
         noise = _STANDARD_ERRORS * np.sqrt(4 * self.parameters)
         return bool(abs(self.gain) > self.dispersion * (_LEAST_GAIN + noise))
 
 
 def settle_bit_order(readings: Sequence[Reading]) -> None:
+    """Reverse the outcomes of the readings that need it, and note or warn of each choice."""
     choice = readings[0].options.bit_order
     undecided = []
     for reading in readings:
@@ -70,7 +89,7 @@ def _reverse(reading: Reading) -> None:
 def _candidates(
     undecided: Sequence[Reading], settled: Sequence[Reading] = ()
 ) -> tuple[ProductCounts, ProductCounts]:
-    """Return all the Pauli counts twice: with the open ones as written, and reversed."""
+    """Return all the Pauli counts twice: with the undecided ones as written, and reversed."""
     fixed, free = ([part for r in group for part in r.parts] for group in (settled, undecided))
     return _pauli_counts(fixed + free), _pauli_counts(fixed + [part.reversed() for part in free])
 
@@ -81,6 +100,7 @@ def _pauli_counts(parts: Sequence[Part]) -> ProductCounts:
 
 
 def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
+    """Choose one order for these readings, or warn if the data cannot and the state differs."""
     written, backwards = _candidates(undecided, settled)
     evidence = _marginal_evidence(written, backwards)
     matters = not np.array_equal(written.digits, backwards.digits)
@@ -91,8 +111,9 @@ def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
         fitted, states = _fitted_evidence(written.on(qubits), backwards.on(qubits))
         evidence = replace(fitted, dispersion=evidence.dispersion)
         first, second = (state.reduced([qubits.index(q) for q in subset]) for state in states)
+        # Shot noise moves a fit by about √(dimension / shots); allow three times that.
         shot_noise = 3 * np.sqrt(first.dimension / written.counts.sum())
-        matters = first.distance(second) > min(0.02 + shot_noise, 0.5)
+        matters = first.distance(second) > min(_SAME_STATE + shot_noise, _OTHER_STATE)
     if evidence.clear:
         _conclude(undecided, evidence)
     elif matters:
@@ -108,6 +129,7 @@ def _decide(undecided: Sequence[Reading], settled: Sequence[Reading]) -> None:
 
 
 def _conclude(readings: Sequence[Reading], evidence: _Evidence) -> None:
+    """Apply the order that clear evidence supports, and tell the user."""
     for reading in readings:
         if evidence.gain > 0:
             _reverse(reading)
@@ -133,7 +155,7 @@ def _marginal_evidence(written: ProductCounts, backwards: ProductCounts) -> _Evi
     pairs = combinations(qubits, 2) if len(qubits) <= _MAX_ALL_PAIRS_QUBITS else pairwise(qubits)
     bases, place = distinct_rows(written.bases)
     setting = place[written.setting]
-    share = max(_SAMPLED_BITS / written.digits.size, 30 / len(bases))
+    share = max(_SAMPLED_BITS / written.digits.size, _LEAST_SAMPLED_SETTINGS / len(bases))
     rows = (np.random.default_rng(0).random(len(bases)) < share)[setting] & (written.counts > 0)
     used, setting = np.unique(setting[rows], return_inverse=True)
     samples = [
@@ -147,6 +169,7 @@ def _marginal_evidence(written: ProductCounts, backwards: ProductCounts) -> _Evi
 
 
 def _compared(samples: Sequence[ProductCounts], groups: Sequence[tuple[int, ...]]) -> _Evidence:
+    """Sum each order's deviance over these groups of qubits, and compare the sums."""
     (first, freedom, parameters), (second, _, _) = (
         np.sum([_deviance(raw, group) for group in groups], axis=0) for raw in samples
     )
@@ -154,7 +177,7 @@ def _compared(samples: Sequence[ProductCounts], groups: Sequence[tuple[int, ...]
 
 
 def _deviance(raw: ProductCounts, qubits: tuple[int, ...]) -> tuple[float, float, float]:
-    """Test that these qubits' outcomes depend on their own letters alone.
+    """Test that the outcomes of these qubits depend only on the bases of these qubits.
 
     Return the deviance, its degrees of freedom and the number of parameters fitted.
     """
@@ -179,6 +202,7 @@ def _log_likelihood(table: Array) -> float:
 def _fitted_evidence(
     written: ProductCounts, backwards: ProductCounts
 ) -> tuple[_Evidence, tuple[State, State]]:
+    """Fit a state under each order. Return how their likelihoods compare, and both states."""
     from qtomo.embedded import quick_fit
 
     dimension = 1 << written.qubits

@@ -27,6 +27,7 @@ _MAX_PAIRED_QUBITS = 1000
 
 
 def survey(*sources: Any, **options: Any) -> dict[str, Any]:
+    """Read the sources as `load` does, and return what `qtomo inspect --json` prints."""
     chosen = ReadOptions.of(**options)
     readings = read_all(sources, chosen)
     qubits = len(chosen.subset or range(readings[0].qubits))
@@ -54,37 +55,40 @@ def _measured(dataset: Dataset) -> dict[str, Any]:
     if isinstance(measurement, ProductMeasurement) and (rotated := measurement.rotated):
         codes = rotated.codes[measurement.bases]
     if codes is not None and codes.max() <= paulis.UNREAD:
-        coverage = _pauli_coverage(codes)
+        completeness = _pauli_completeness(codes)
     else:
-        coverage = _coverage(dataset.qubits, _spanned(dataset))
+        completeness = _completeness(dataset.qubits, _spanned(dataset))
         if measurement.outcomes_per_setting().sum() < 4**dataset.qubits:
-            coverage["complete"] = False
+            completeness["complete"] = False
     return {
         "settings": dataset.settings,
         "shots": _tidy(dataset.shots),
         "shots_per_setting": [_tidy(shots.min()), _tidy(shots.max())],
         "outcomes": measurement.rows,
         "likelihood": "multinomial" if dataset.exposure is None else "poisson",
-        "coverage": coverage,
+        "coverage": completeness,
     }
 
 
 def _too_wide(readings: Sequence[Reading], qubits: int) -> dict[str, Any]:
+    """Count what can be counted of data with too many qubits for a `Dataset`."""
     parts = [part for reading in readings for part in reading.parts]
     if subset := readings[0].options.subset:
         parts = [piece for part in parts for piece in part.select(subset, readings[0])]
     pauli = [raw for part in parts if (raw := part.product_counts()) and raw.is_pauli]
-    coverage = _coverage(qubits, None)
+    completeness = _completeness(qubits, None)
     if pauli and len(pauli) == len(parts):
         parts = [Ready(pooled := ProductCounts.joined(pauli))]
-        coverage = _pauli_coverage(pooled.bases[np.unique(pooled.setting[pooled.counts > 0])])
+        completeness = _pauli_completeness(
+            pooled.bases[np.unique(pooled.setting[pooled.counts > 0])]
+        )
     return {
         "settings": sum(part.settings for part in parts),
         "shots": _tidy(sum(part.shots for part in parts)),
         "shots_per_setting": None,
         "outcomes": sum(part.counts.size for part in parts),
         "likelihood": None,
-        "coverage": coverage,
+        "coverage": completeness,
     }
 
 
@@ -92,10 +96,14 @@ def _tidy(number: float) -> float:
     return int(number) if number % 1 == 0 else float(number)
 
 
-def _coverage(
+def _completeness(
     qubits: int, measured: int | None, full_bases: int | None = None, local: int | None = None
 ) -> dict[str, Any]:
-    """Of the 4^N − 1 parameters of a state, `measured` are fixed directly. None is unknown."""
+    """Say how much of a state the settings can determine. None stands for unknown.
+
+    Of the 4^N − 1 parameters of a state, `measured` are fixed directly. Of the 3^N Pauli bases,
+    `full_bases` were measured. The settings determine the state of any `local` qubits.
+    """
     complete = None if measured is None else measured == 4**qubits - 1
     return {
         "complete": complete if full_bases is None else full_bases == 3**qubits,
@@ -105,11 +113,12 @@ def _coverage(
     }
 
 
-def _pauli_coverage(codes: Array) -> dict[str, Any]:
+def _pauli_completeness(codes: Array) -> dict[str, Any]:
+    """Count the Pauli strings whose expectation values follow from these bases."""
     codes = distinct_rows(codes)[0]
     qubits, full_bases = codes.shape[1], int((codes != paulis.UNREAD).all(axis=1).sum())
     if qubits > _MAX_COUNTED_QUBITS:
-        return _coverage(qubits, None, full_bases, _complete_pairs(codes))
+        return _completeness(qubits, None, full_bases, _complete_pairs(codes))
     seen = np.zeros((4,) * qubits, bool)
     seen[tuple(codes.T)] = True
     weight = np.zeros((), np.uint8)
@@ -118,7 +127,7 @@ def _pauli_coverage(codes: Array) -> dict[str, Any]:
         np.moveaxis(seen, qubit, 0)[paulis.UNREAD] = seen.any(axis=qubit)
         weight = weight[..., None] + (np.arange(4) != paulis.UNREAD)
     local = int(weight[~seen].min(initial=qubits + 1)) - 1
-    return _coverage(qubits, int(seen.sum()) - 1, full_bases, local)
+    return _completeness(qubits, int(seen.sum()) - 1, full_bases, local)
 
 
 def _complete_pairs(codes: Array) -> int:
@@ -135,7 +144,10 @@ def _complete_pairs(codes: Array) -> int:
 
 
 def _spanned(dataset: Dataset) -> int | None:
-    """Return the dimension of the effects' span, less one for the trace or the intensity."""
+    """Return how many parameters of a state the effects fix, or None if they are too large.
+
+    It is the dimension of their span, less one for the trace or the unknown intensity.
+    """
     measurement = dataset.measurement
     rows = measurement.rows
     if isinstance(measurement, ProductMeasurement):

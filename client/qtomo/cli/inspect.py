@@ -49,7 +49,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "outcomes", f"{facts['outcomes']:,}"
     if facts["likelihood"]:
         yield "likelihood", facts["likelihood"].replace("poisson", "Poisson")
-    for index, text in enumerate(_coverage(facts["coverage"], facts["qubits"])):
+    for index, text in enumerate(_completeness(facts["coverage"], facts["qubits"])):
         yield "coverage" * (not index), text
     yield "memory", _memory(facts["memory_bytes"], facts["machine_memory_bytes"])
     yield "bit order", _BIT_ORDERS[facts["bit_order"]]
@@ -64,17 +64,17 @@ def _power(base: int, exponent: int, less: int = 0) -> str:
     return f"{base}^{exponent}" + f" - {less}" * bool(less)
 
 
-def _coverage(coverage: dict[str, Any], qubits: int) -> Iterator[str]:
+def _completeness(settings: dict[str, Any], qubits: int) -> Iterator[str]:
     yield {
         True: "complete: the settings determine any state",
         False: "not complete: the settings can determine a state only if its rank is low",
         None: "not counted for this measurement at this size; a fit warns if it is not enough",
-    }[coverage["complete"]]
-    if coverage["pauli_bases"] is not None:
-        yield f"{coverage['pauli_bases']:,} of {_power(3, qubits)} Pauli bases"
-    if (measured := coverage["parameters_measured"]) is not None:
+    }[settings["complete"]]
+    if settings["pauli_bases"] is not None:
+        yield f"{settings['pauli_bases']:,} of {_power(3, qubits)} Pauli bases"
+    if (measured := settings["parameters_measured"]) is not None:
         yield f"{measured:,} of {_power(4, qubits, 1)} parameters are measured directly"
-    if not coverage["complete"] and (local := coverage["complete_on_any"]):
+    if not settings["complete"] and (local := settings["complete_on_any"]):
         yield f"complete for any --subset of {local} qubit{'s' * (local > 1)}"
 
 

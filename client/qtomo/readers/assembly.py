@@ -42,6 +42,7 @@ def checked_readings(sources: Sequence[Any], options: ReadOptions) -> list[Readi
 
 
 def assemble(readings: Sequence[Reading]) -> Dataset:
+    """Keep the qubits of --subset, apply the readout calibrations, and pool everything."""
     width, subset = readings[0].qubits, readings[0].options.subset
     if (qubits := len(subset or range(width))) > MAX_INDEXED_QUBITS:
         raise LimitError(
@@ -67,7 +68,7 @@ def assemble(readings: Sequence[Reading]) -> Dataset:
 
 
 def source_of(readings: Sequence[Reading]) -> Source:
-    """Describe the sources. A remark that is not true of them all names the ones that it is."""
+    """Gather the files, notes and warnings. One that concerns only some sources names them."""
 
     def prefixed(text: str, names: list[str]) -> str:
         more = f" and {len(names) - _LISTED_FILES} more" * (len(names) > _LISTED_FILES)
@@ -90,6 +91,7 @@ def source_of(readings: Sequence[Reading]) -> Source:
 
 
 def _with_counts(readings: list[Reading]) -> list[Reading]:
+    """Drop the parts and the sources that have no counts, with a note."""
     for reading in readings:
         parts = [part for part in reading.parts if isinstance(part, Projectors) or part.shots]
         if parts and len(parts) < len(reading.parts):
@@ -106,6 +108,7 @@ def _with_counts(readings: list[Reading]) -> list[Reading]:
 
 
 def share_calibration(readings: Sequence[Reading], options: ReadOptions) -> None:
+    """Give every reading the calibration of --calibration, in place of its own."""
     for reading in readings:
         if reading.calibration and reading.order is Order.FIXED:
             reading.calibration = replace(reading.calibration, follows_keys=False)
@@ -118,7 +121,7 @@ def share_calibration(readings: Sequence[Reading], options: ReadOptions) -> None
 
 
 def _join_projectors(readings: Sequence[Reading]) -> None:
-    """Whether projectors form complete bases is a question about all the files together."""
+    """Merge the projectors of all files, since together they may form complete bases."""
     found = [(r, part) for r in readings for part in r.parts if isinstance(part, Projectors)]
     if len(found) > 1:
         for reading, _ in found:

@@ -1,4 +1,4 @@
-"""The settings of qtomo's JSON, which are also how Python code describes a measurement."""
+"""Read the "settings" of qtomo's JSON, with one function for each kind of measurement."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -63,6 +63,7 @@ class Entries:
         return f"settings[{self.indices[item]}]" + (f" (basis {shown(basis)})" if basis else "")
 
     def each(self, read: Callable[[Entry], T]) -> list[T]:
+        """Apply `read` to every setting, and name the setting in any error."""
         results = []
         for item, entry in enumerate(self.items):
             try:
@@ -73,7 +74,7 @@ class Entries:
         return results
 
     def stacked(self, read: Callable[[Entry], Any]) -> Array:
-        """Read something that has one item for each qubit."""
+        """Read one item for each qubit from every setting, and stack them in one array."""
         results = self.each(read)
         width = self.qubits or len(results[0])
         for item, result in enumerate(results):

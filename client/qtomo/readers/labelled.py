@@ -1,4 +1,4 @@
-"""Documents that map the label of each setting to something, in any of their usual shapes."""
+"""Documents that map each setting's label, such as "XZ", to its counts or its value."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -34,14 +34,14 @@ class Labelled:
 
 
 def first_entry(content: Any) -> tuple[Any, Any]:
-    """Return the first label and its value, or Nones."""
+    """Return the first label and its value, or (None, None) if there is none."""
     found = Labelled()
     _gather(content[:2] if isinstance(content, list) else content, "", found, stop_early=True)
     return (found.labels[0], found.values[0]) if found.labels else (None, None)
 
 
 def labelled(content: Any, is_value: Callable[[Any], bool]) -> Labelled:
-    """Gather the settings. What could be a setting's value must have a valid label."""
+    """Gather the labelled settings, and refuse what looks like one but has a mistyped label."""
     found = Labelled()
     _gather(content, "", found)
     for name, value in found.others.items():
@@ -62,14 +62,14 @@ def holds_counts(value: Any) -> bool:
 
 
 def _resembles(name: object, label: object) -> bool:
-    """Tell a mistyped label from a field such as "date"."""
+    """Say whether a name looks like a mistyped label, and not like a field such as "date"."""
     if not isinstance(name, str) or not name[1:].islower():
         return True
     return str(label).islower() and len(name) == len(str(label))
 
 
 def _names_a_setting(item: Any) -> bool:
-    """Counts with no label are refused; a line of metadata is not."""
+    """Say whether a list may hold this item: labelled counts or metadata, but not bare counts."""
     if not isinstance(item, Mapping):
         return False
     return not holds_counts(item) or any(name in item for name in _LABEL_FIELDS)

@@ -1,4 +1,4 @@
-"""The pieces that the readers' errors are made of."""
+"""Helpers for error messages that quote the input and say where in it the fault is."""
 
 import reprlib
 from collections.abc import Iterator

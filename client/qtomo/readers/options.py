@@ -1,4 +1,4 @@
-"""The choices that a file may leave to its reader."""
+"""The options of `qtomo.load`: what a file may not say about itself."""
 
 from __future__ import annotations
 

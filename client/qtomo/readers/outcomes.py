@@ -59,7 +59,10 @@ def digit_array(texts: Sequence[str], width: int) -> Array:
 
 
 def parse_keys(keys: Sequence[object], width: int, place: Place, reading: Reading) -> Keys:
-    """Read all of a source's keys by one convention. Keys that are too narrow are let through."""
+    """Turn all of a source's keys into bits, by one convention.
+
+    A key with too many bits is refused. One with too few is padded, for the caller to judge.
+    """
     chosen = reading.options.bits
     if chosen is None and (plain := _plain_bits(keys, width)) is not None:
         return Keys(plain, np.full(len(keys), width), Zeros.KEPT)

@@ -12,6 +12,7 @@ from qtomo_common.product_counts import ProductCounts
 
 
 def pooled(datasets: Sequence[Dataset]) -> Dataset:
+    """Add up the counts of equal product settings, and put all other settings side by side."""
     if len({dataset.exposure is None for dataset in datasets}) > 1:
         raise InputError(
             "some of the data has complete settings and some has Poisson rows, and they share no "

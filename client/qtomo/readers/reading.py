@@ -17,18 +17,18 @@ from qtomo_common.warning import FitWarning
 
 
 class Order(Enum):
-    """Who says which bit of an outcome belongs to which qubit."""
+    """What decides which bit of an outcome belongs to which qubit."""
 
     OPEN = auto()
-    """Nobody: the data is asked."""
+    """The format does not say, so the order is inferred from the counts."""
     AS_WRITTEN = auto()
-    """The format, unless the user says otherwise."""
+    """The first bit is qubit 0, unless --bit-order says otherwise."""
     FIXED = auto()
-    """The file's own metadata, or there are no bits to order."""
+    """The file's own metadata says, or there are no bits to order."""
 
 
 class Part(ABC):
-    """Counts of one family, on a device that may be too wide for a `Dataset`."""
+    """Counts of one kind of measurement. Unlike a `Dataset`, it may have any number of qubits."""
 
     counts: Array
 
@@ -62,7 +62,7 @@ class Part(ABC):
 
 @dataclass
 class Reading:
-    """One source: a reader fills in its parts, and what it assumed."""
+    """What was read from one source: its counts, and notes on what the reader assumed."""
 
     options: ReadOptions
     name: str = ""

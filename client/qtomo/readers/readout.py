@@ -18,10 +18,10 @@ class Calibration:
     tallies: Array
     """(qubits, read, prepared) counts or probabilities. A single matrix may serve every qubit."""
     follows_keys: bool = False
-    """Whether it is in the order of an outcome's characters, and not yet of the qubits."""
+    """Whether entry i is for character i of an outcome, and so must be reversed with the bits."""
 
     def matrices(self, width: int, subset: Sequence[int] | None, keys_reversed: bool) -> Array:
-        """Return P(read | prepared) for each qubit that is kept of a device of this width."""
+        """Return P(read | prepared) for the qubits of `subset`, or for all `width` of them."""
         tallies = self.tallies[::-1] if self.follows_keys and keys_reversed else self.tallies
         qubits = list(subset or range(width))
         if tallies.ndim == 2:

@@ -1,4 +1,4 @@
-"""Keyed counts, as mappings and tables hold them, and their way into `ProductCounts`."""
+"""Counts keyed by outcome, as mappings and tables hold them, and their conversion to digits."""
 
 from __future__ import annotations
 
@@ -75,7 +75,11 @@ class Rows:
 
 
 def binary_part(bases: Array, rows: Rows, reading: Reading, povms: Array = PAULI_POVMS) -> Ready:
-    """Read the keys as bits. With I in a basis, a key may hold all qubits or the read ones."""
+    """Read the keys as outcomes of one bit for each qubit.
+
+    Where a basis has an I, its keys may have a bit for every qubit, or only for those that were
+    read: "XIZ" takes "001" or "01".
+    """
     width = bases.shape[1]
     counts = rows.counts(reading)
     keys = parse_keys(rows.keys, width, rows.key_place, reading)

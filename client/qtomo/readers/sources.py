@@ -1,4 +1,4 @@
-"""From what a user passes to readings, each by the reader that its content chooses."""
+"""Open each source that a user passes, and hand it to the reader that accepts its content."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -66,7 +66,7 @@ def _is_path(source: Any) -> bool:
 
 
 def _flattened(sources: Sequence[Any]) -> Iterator[Any]:
-    """Open lists of sources. A list of mappings or of pairs is one document, as in a file."""
+    """Yield the sources in nested lists. A list of mappings or of pairs is a single source."""
     if shadows.accepts(sources):
         sources = [sources]
     for source in sources:
@@ -102,6 +102,7 @@ def _contents(source: Any) -> list[Any]:
 
 
 def _with_kwiat_conf(opened: list[tuple[Reading, list[Any]]]) -> list[tuple[Reading, list[Any]]]:
+    """Merge a Kwiat settings file into the data files that it was given with."""
     confs = [pair for pair in opened if pair[1] and kwiat.is_conf(pair[1][0])]
     data = [pair for pair in opened if not any(pair is conf for conf in confs)]
     users = [pair for pair in data if pair[1] and isinstance(pair[1][0], Assignments)]
@@ -114,7 +115,7 @@ def _with_kwiat_conf(opened: list[tuple[Reading, list[Any]]]) -> list[tuple[Read
 
 
 def _interpreted(content: Any) -> Any:
-    """Find the header of a grid, or of a list of records that hold no further objects."""
+    """Return a grid of cells, or a list of flat records, as a `Table`; anything else as it is."""
     if _is_flat(content) and {"basis", "outcome"} <= content.keys():
         content = [content]  # JSON Lines that happen to be one line long.
     records = isinstance(content, list) and content and all(map(_is_flat, content))

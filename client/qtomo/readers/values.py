@@ -71,7 +71,10 @@ def require_counts(counts: Array, place: Place, noun: str = "count") -> Array:
 def counts_of_settings(
     values: Array, setting: Array, place: Place, reading: Reading, shots: Array | None = None
 ) -> Array:
-    """Return counts, given counts or probabilities. `shots` is per row, and NaN if unknown."""
+    """Return the values as counts, multiplying by the shots any that are probabilities.
+
+    `shots` has the shots of each row's setting, and NaN where they are not known.
+    """
     require_counts(values, place)
     if values.dtype.kind != "f":
         return values

@@ -96,7 +96,7 @@ def _decode(stream: IO[bytes]) -> list[object]:
 
 
 def _gunzipped(stream: IO[bytes], size: int) -> IO[bytes]:
-    """Measure first and keep nothing, so that a compression bomb costs no memory."""
+    """Unpack gzip data. Its size is checked first, so that a compression bomb costs no memory."""
     try:
         with gzip.GzipFile(fileobj=stream, mode="rb") as packed:
             while packed.read(_BLOCK):

@@ -75,7 +75,7 @@ def _literal_values(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _labelled_values(text: str) -> Iterator[tuple[int, Any]]:
-    """What `print(basis, counts)` writes in a loop."""
+    """Parse lines such as `XZ {'00': 12}`, which `print(basis, counts)` writes in a loop."""
     parser = LiteralParser(text)
     while not parser.finished:
         if parser.kind != "name":

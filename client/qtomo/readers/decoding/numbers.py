@@ -104,7 +104,10 @@ def _evident_decimal_mark(text: str) -> str | None:
 def _likely_decimal_mark(
     texts: Sequence[str], mark: str, quantity: Quantity, delimiter: str
 ) -> str | None:
-    """Settle a column in which every mark has one to three digits before it and three after."""
+    """Return the decimal mark of a column of numbers like 1,234, or None if it is unclear.
+
+    With one to three digits before the mark and three after, it could also separate thousands.
+    """
     unmarked = [text for text in texts if mark not in text]
     if any(_other(mark) in text for text in texts):
         return None

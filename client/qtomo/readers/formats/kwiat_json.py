@@ -54,7 +54,10 @@ def _ket(name: str, value: Any) -> Array:
 
 
 def _refuse_corrections(content: Mapping[str, Any]) -> None:
-    """These fields have changed their meaning between versions of the format."""
+    """Refuse corrections for accidentals, efficiency or crosstalk.
+
+    Their fields have changed their meaning between versions of the format.
+    """
     for name in ("coincidence_window", "relative_efficiency", "crosstalk", "cross_talk"):
         if (value := content.get(name)) is None:
             continue

@@ -60,7 +60,10 @@ def _list(table: Table, reading: Reading) -> Projectors:
 
 
 def _matrix(table: Table, reading: Reading) -> Projectors:
-    """Each column names a projector, or the end of one that its row begins."""
+    """Read a matrix of counts, in which row "H" and column "V" mean the projector "HV".
+
+    If the rows have no labels, each column names a whole projector.
+    """
     side, columns = table.layout[Role.LABEL], table.layout[Role.SETTING]
     for column in table.layout[Role.UNKNOWN]:
         raise InputError(f"column {table.name(column)} is not a projector. Correct or remove it.")

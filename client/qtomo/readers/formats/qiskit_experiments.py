@@ -113,7 +113,10 @@ def calibration(content: Any, reading: Reading) -> Calibration:
 
 
 def _on_measured_qubits(found: Calibration, content: Any, reading: Reading) -> Calibration:
-    """The calibration covers the circuit's qubits, and only live data says which were measured."""
+    """Narrow a calibration of all the circuit's qubits to those that were measured.
+
+    Only live data says which they were. For saved data, they are taken to be the same.
+    """
     for metadata in getattr(content, "metadata", {}).get("component_metadata", []):
         if "m_qubits" in metadata and len(metadata["physical_qubits"]) == len(found.tallies):
             qubits = list(metadata["physical_qubits"])

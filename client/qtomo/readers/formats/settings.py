@@ -76,7 +76,7 @@ def read(content: Any, reading: Reading) -> None:
 
 
 def _check_fields(names: Iterable[Any], known: Sequence[str], reading: Reading) -> None:
-    """A misspelt field must not be dropped in silence, and any other is the user's own."""
+    """Refuse an unknown field that looks like a misspelt one, and note that others are ignored."""
     unknown = [name for name in names if name not in known]
     for name in unknown[:_CHECKED_FIELDS]:
         if meant := get_close_matches(str(name)[:50].lower(), known, 1, 0.88):

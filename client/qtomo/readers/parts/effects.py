@@ -20,7 +20,10 @@ POISSON_NOTE = "The counts are taken as Poisson, with one unknown intensity for 
 
 @dataclass(frozen=True, eq=False)
 class Effects(Part):
-    """Positive effects on `support`. A setting is any number, and its rows may be scattered."""
+    """Effects as dense matrices on the qubits of `support`, one for each row.
+
+    Rows with the same number in `setting` were measured together. They need not be adjacent.
+    """
 
     width: int
     support: tuple[int, ...]
@@ -73,7 +76,10 @@ class Effects(Part):
 
 
 def needs_poisson(complete: Array, names: Array, accidentals: bool) -> bool:
-    """Choose the likelihood for effects that came with no exposure."""
+    """Say whether rows with no exposure are Poisson counts, and not complete settings.
+
+    They are if they have accidentals, or if no setting's effects sum to the identity.
+    """
     if accidentals or not complete.any():
         return True
     if not complete.all():

@@ -77,7 +77,11 @@ class Projectors(Part):
         return Ready(self.dataset(reading)).select(qubits, reading)
 
     def dataset(self, reading: Reading) -> Dataset:
-        """Return complete bases as multinomial settings, which drift between them cannot bias."""
+        """Return multinomial settings if the projectors form complete bases, else Poisson rows.
+
+        Each complete basis is normalised by its own total, so a source whose brightness drifts
+        between bases does not bias the state.
+        """
         povms, letters = self._letters()
         letters, row = distinct_rows(letters)
         counts, exposure, accidentals = (

@@ -50,7 +50,10 @@ def positive_effects(name: str, effects: Array, reading: Reading) -> Array:
 
 
 def completed(effects: Array, reading: Reading) -> Array | None:
-    """Return one setting's effects with the identity as their sum, or None if it is far off."""
+    """Rescale one setting's effects to sum to the identity: E → S^(−1/2) E S^(−1/2), S = Σ E.
+
+    Return None if S is not nearly a multiple of the identity.
+    """
     values, vectors = np.linalg.eigh(effects.sum(axis=0))
     if abs(values - 1).max() < 1e-10:
         return effects

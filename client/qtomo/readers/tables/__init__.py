@@ -1,1 +1,1 @@
-"""Tables: where the header is, what each column means, and the cells of those that count."""
+"""Tables: finding the header, deciding what each column means, and reading the cells."""

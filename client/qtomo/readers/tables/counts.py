@@ -94,7 +94,7 @@ def _wide(table: Table, labels: Sequence[int], reading: Reading) -> Labelled:
 
 
 def _printed(table: Table, labels: Sequence[int], column: int, reading: Reading) -> Labelled:
-    """A row for each setting, with all its counts in one cell."""
+    """Read a table with a row for each setting, and all its counts printed in one cell."""
     cells = table.cells([*labels, column], reading)
     settings, printed = cells.joined(labels), cells.columns[column]
     texts, counts = [settings.texts[index] for index in settings.index], []
@@ -134,7 +134,7 @@ def _quantity(table: Table, column: int) -> Quantity:
 
 
 def _filled_down(column: Column, cells: Cells) -> Column:
-    """Give each setting one code, and repeat a label that is written only atop its rows."""
+    """Merge spellings of one label, and give an empty cell the label of the row above."""
     codes: dict[str, int] = {}
     keys = [label_text(text) or text for text in column.texts]
     index = np.array([codes.setdefault(key, len(codes)) if key else -1 for key in keys])

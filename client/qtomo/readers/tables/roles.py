@@ -120,7 +120,7 @@ def _in_qubit_order(indices: list[int], header: Sequence[str]) -> list[int]:
 
 
 def _infer(layout: Layout, header: Sequence[str], columns: Sequence[Sequence[str]]) -> None:
-    """Settle the columns whose names say nothing, where only one reading is possible."""
+    """Give roles to columns with unknown names, where their cells allow only one reading."""
     first = "".join(label_text(columns[k][0]) for k in layout[Role.LABEL])
     width = len(first)
     numeric = [
@@ -181,6 +181,6 @@ def _are_outcomes(cells: Sequence[str], width: int) -> bool:
 
 
 def _are_fractions(first: Sequence[str], second: Sequence[str]) -> bool:
-    """Tell (expectation, shots) from the two counts or probabilities of one qubit."""
+    """Say whether two columns hold an expectation value and its shots, and not two counts."""
     small = all(re.fullmatch(r"[-+−]?(0?[.,].*|[01]([.,]0*)?)", cell) for cell in first)
     return small and all(cell.isdigit() and len(cell) > 1 for cell in second)

@@ -166,7 +166,7 @@ class Table:
         return Cells(self, columns, np.concatenate(numbers), reading)
 
     def _is_regular(self, columns: Sequence[Sequence[str]], leading: int) -> bool:
-        """Say quickly that no row here needs to be looked at by itself."""
+        """Check quickly that a block has only rows of data: no comments, totals or headers."""
         width = len(self.header)
         if len(columns) < width or any("".join(cells).strip() for cells in columns[width:]):
             return False
