@@ -6,7 +6,6 @@ from qtomo.inputs import prepare
 from qtomo.progress import progress_bar
 from qtomo.result import Result
 from qtomo.targets import Target
-from qtomo_estimator.request import Request
 
 
 def fit(
@@ -37,7 +36,7 @@ def fit(
 
     from qtomo.embedded import fit_embedded
 
-    dataset, fit_options, state = prepare(data, target, options)
+    request = prepare(data, target, options)
     with progress_bar(progress) as on_progress:
-        result = fit_embedded(Request(dataset, fit_options, state), threads, on_progress)
+        result = fit_embedded(request, threads, on_progress)
     return Result(result.state, result.summary)

@@ -42,16 +42,17 @@ def fit(
     check_result_name(output)
     keywords = flags.keywords()
     target = keywords.pop("target", None)
-    dataset, _, state = prepare(files, target, keywords | reading.keywords())
-    if output and output.suffix.lower() == ".npy" and dataset.qubits > MAX_DENSE_QUBITS:
+    request = prepare(files, target, keywords | reading.keywords())
+    qubits = request.dataset.qubits
+    if output and output.suffix.lower() == ".npy" and qubits > MAX_DENSE_QUBITS:
         raise LimitError(
             f"{output}: a dense matrix is written for up to {MAX_DENSE_QUBITS} qubits, and the "
-            f"data has {dataset.qubits}. Write a .npz result file, which holds the same state."
+            f"data has {qubits}. Write a .npz result file, which holds the same state."
         )
     if connection.master:
         with connection.client() as client, progress_bar() as on_progress:
-            result = client.fit(dataset, target=state, progress=on_progress, **keywords)
+            result = client.fit(request, progress=on_progress)
     else:
-        result = api.fit(dataset, target=state, threads=threads, **keywords)
+        result = api.fit(request, threads=threads)
     result.summary["inputs"] = {"target": target, **reading.keywords()}
     deliver(result, output, as_json, report)

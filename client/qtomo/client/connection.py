@@ -112,9 +112,9 @@ class Submission:
     def of(
         cls, data: Any, target: Any, request_id: str | None, keywords: dict[str, Any]
     ) -> "Submission":
-        dataset, options, state = prepare(data, target, keywords)
+        request = prepare(data, target, keywords)
         key = printable(str(request_id or secrets.token_hex(16)))
-        return cls(*jobs.submission(dataset, options, state, key))
+        return cls(*jobs.submission(request.dataset, request.options, request.target, key))
 
     @property
     def deadline(self) -> float:
