@@ -145,14 +145,15 @@ def product_dataset(
         source = replace(source, notes=(*source.notes, note))
     big_endian = np.min_scalar_type(len(povms)).newbyteorder(">")  # For lexical order at any width.
     bases, place = distinct_rows(bases.astype(big_endian)[used])
-    bases, setting = bases.astype(np.int32), place.astype(np.int32)[np.cumsum(used) - 1][setting]
+    bases, place = bases.astype(np.int32), place.astype(np.int32)
+    setting = place[np.cumsum(used) - 1][setting]
     setting, outcome, counts = _sorted_and_pooled(setting, outcome, counts)
     return Dataset(ProductMeasurement(povms, bases, setting, outcome), counts, source=source)
 
 
 def _chained(indices: Sequence[Array], sizes: Sequence[int]) -> Array:
     """Join indices into tables of these sizes, as indices into the tables laid end to end."""
-    starts = np.cumsum([0, *sizes[:-1]])
+    starts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
     return np.concatenate([part + start for part, start in zip(indices, starts, strict=True)])
 
 
