@@ -24,8 +24,6 @@ from qtomo_estimator.sharding import cut, default_shards
 from qtomo_estimator.solve import solve
 from qtomo_worker.engine import PreparedShard, load_kernels, on_compile
 
-_QUICK_RANK = 2
-
 
 class EmbeddedExecutor:
     def __init__(self, threads: int) -> None:
@@ -59,21 +57,18 @@ def fit_embedded(
         )
 
 
-def quick_fit(dataset: Dataset, rank: int | None = None) -> tuple[State, float]:
+def quick_fit(dataset: Dataset, rank: int) -> tuple[State, float]:
     """Return a rough fit with a floor, and its loss per shot, to compare readings of a file."""
-    options = Options(rank=min(rank or _QUICK_RANK, dataset.measurement.dimension - 1))
-    with _engine(dataset, options, None) as (executor, shards):
+    rank = min(rank, dataset.measurement.dimension - 1)
+    with _engine(dataset, options := Options(rank=rank), None) as (executor, shards):
         run = Run(dataset, options, cut(dataset.measurement, shards), executor)
-        assert isinstance(options.rank, int)
-        minimum = rough_fit(run, "quick fit", Likelihood(run.oracle, dataset), options.rank)
+        minimum = rough_fit(run, "quick fit", Likelihood(run.oracle, dataset), rank)
     return minimum.model.state(), minimum.loss
 
 
 @contextmanager
 def _engine(
-    dataset: Dataset,
-    options: Options,
-    threads: int | None,
+    dataset: Dataset, options: Options, threads: int | None
 ) -> Iterator[tuple[EmbeddedExecutor, int]]:
     if threads is not None and (not isinstance(threads, int) or threads < 1):
         raise InputError(f"threads is {threads!r}, but must be a whole number from 1 up.")

@@ -79,6 +79,12 @@ def required(arrays: Mapping[str, Array], name: str) -> Array:
     return arrays[name]
 
 
+def require_format(arrays: Mapping[str, Array], name: str, known: int, what: str) -> None:
+    """Refuse stored arrays whose version, under this name, is not the known one."""
+    if (version := checked(name, required(arrays, name), np.int64, ())) != known:
+        raise InputError(f"{what} format {version} is not known to this qtomo. Upgrade it.")
+
+
 def nested(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
     """Prefix every name, so that several groups fit in one flat file or message."""
     return {f"{prefix}/{name}": array for name, array in arrays.items()}

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
 from qtomo_common.arrays import (
@@ -15,6 +16,7 @@ from qtomo_common.arrays import (
     array_to_text,
     checked,
     nested,
+    require_format,
     required,
     text_to_array,
     unnested,
@@ -39,14 +41,8 @@ class Source:
     @classmethod
     def from_json(cls, text: str) -> Source:
         try:
-            fields = json.loads(text)
-            return cls(
-                tuple(map(str, fields["files"])),
-                str(fields["format"]),
-                tuple(map(str, fields["notes"])),
-                tuple(FitWarning(str(w["code"]), str(w["message"])) for w in fields["warnings"]),
-            )
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            return msgspec.convert(json.loads(text), cls)
+        except (ValueError, msgspec.ValidationError, RecursionError) as error:
             raise InputError("The data set's description of its source is damaged.") from error
 
 
@@ -124,9 +120,7 @@ class Dataset:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Dataset:
-        version = checked("dataset_format", required(arrays, "dataset_format"), np.int64, ())
-        if version != DATASET_FORMAT:
-            raise InputError(f"Data set format {version} is not known to this qtomo. Upgrade it.")
+        require_format(arrays, "dataset_format", DATASET_FORMAT, "Data set")
         return cls(
             measurement_from_arrays(unnested("measurement", arrays)),
             required(arrays, "counts"),

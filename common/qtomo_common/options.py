@@ -12,21 +12,7 @@ from qtomo_common.errors import InputError
 
 VARIANTS = ("full", "atom-only", "atom-weights", "known-rank")
 
-_LOWEST_WHOLE = {
-    "max_rank": 1,
-    "seed": 0,
-    "shards": 1,
-    "max_sweeps": 1,
-    "initial_rank": 1,
-    "reweight_every": 1,
-    "refactor_every": 1,
-    "ritz_pairs": 1,
-    "lanczos_steps": 1,
-    "stop_window": 1,
-    "max_oracle_calls": 1,
-}
 _POSITIVE = ("max_seconds", "epsilon", "max_memory_gib")
-_NON_NEGATIVE = ("rank_penalty", "accept_margin", "prune_below", "stop_tolerance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,19 +59,16 @@ class Options:
             self._refuse("method", "a name, such as auto")
         if self.variant not in VARIANTS:
             self._refuse("variant", f"one of {', '.join(VARIANTS)}")
-        optional = {field.name for field in fields(self) if field.default is None}
-        given = {name for name in vars(self) if getattr(self, name) is not None}
-        skipped = optional - given
-        for name, lowest in _LOWEST_WHOLE.items():
-            if name not in skipped:
-                self._require_whole(name, lowest)
-        if self.rank not in (None, "full"):
-            self._require_whole("rank", 1, ' or "full"')
-        for name in {*_POSITIVE, *_NON_NEGATIVE} - skipped:
-            value = getattr(self, name)
-            if not _is_real(value) or value < 0 or (value == 0 and name in _POSITIVE):
-                self._refuse(name, "a positive number" if name in _POSITIVE else "0 or more")
-            object.__setattr__(self, name, float(value))
+        for field in fields(self):
+            name, value, kind = field.name, getattr(self, field.name), str(field.type)
+            if (value is None and field.default is None) or (name == "rank" and value == "full"):
+                continue
+            if kind.startswith("int"):
+                self._require_whole(name, int(name != "seed"), ' or "full"' * (name == "rank"))
+            elif kind.startswith("float"):
+                if not _is_real(value) or value < 0 or (value == 0 and name in _POSITIVE):
+                    self._refuse(name, "a positive number" if name in _POSITIVE else "0 or more")
+                object.__setattr__(self, name, float(value))
         if self.prune_below >= 1:
             self._refuse("prune_below", "below 1")
         self._require_sequences()
@@ -126,9 +109,8 @@ class Options:
 
     def _require_sequences(self) -> None:
         steps, labels = self.step_grid, self.observables
-        if not isinstance(steps, list | tuple) or not steps:
-            self._refuse("step_grid", "a list of positive numbers")
-        if not all(_is_real(step) and step > 0 for step in steps):
+        listed = isinstance(steps, list | tuple) and steps
+        if not listed or not all(_is_real(step) and step > 0 for step in steps):
             self._refuse("step_grid", "a list of positive numbers")
         if not isinstance(labels, list | tuple) or not all(isinstance(x, str) for x in labels):
             self._refuse("observables", "a list of Pauli strings")

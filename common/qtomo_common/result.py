@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qtomo_common.arrays import Array, Arrays, checked, required
+from qtomo_common.arrays import Array, Arrays, require_format, required
 from qtomo_common.errors import InputError
 from qtomo_common.file_names import check_result_name
 from qtomo_common.files import atomic_writer, read_arrays, write_arrays
@@ -88,9 +88,7 @@ class Result:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        version = checked("format", required(arrays, "format"), np.int64, ())
-        if version != RESULT_FORMAT:
-            raise InputError(f"Result format {version} is not known to this qtomo. Upgrade it.")
+        require_format(arrays, "format", RESULT_FORMAT, "Result")
         text = str(required(arrays, "summary"))
         try:
             summary = json.loads(text)

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 from qtomo_common import __version__
 from qtomo_common.result import Result
 from qtomo_common.summary import Origin
-from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence.conventions import convention_hints
 from qtomo_estimator.evidence.gather import gather_evidence
 from qtomo_estimator.methods import METHODS
@@ -30,7 +29,7 @@ def solve(
     dataset, options, target = request.dataset, request.options, request.target
     pieces = cut(dataset.measurement, shards)
     run = Run(dataset, options, pieces, executor, on_progress, checkpoints, memory)
-    estimate: Estimate = METHODS[options.method].fit(run)
+    estimate = METHODS[options.method].fit(run)
     run.lift_budgets()
     state, source = estimate.state, dataset.source
     evidence = gather_evidence(run, estimate, target)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 
 def certs(

@@ -51,7 +51,7 @@ class ConnectionFlags:
 
 
 @dataclass(frozen=True)
-class MasterFlags:
+class MasterFlags(ConnectionFlags):
     """For the commands that always need a master."""
 
     master: Annotated[
@@ -64,7 +64,3 @@ class MasterFlags:
             rich_help_panel=_PANEL,
         ),
     ] = DEFAULT_MASTER
-    tls: _Tls = None
-
-    def client(self) -> "Client":
-        return ConnectionFlags(self.master, self.tls).client()

@@ -1,14 +1,14 @@
 """`qtomo fit`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from qtomo.cli.connection import ConnectionFlags
 from qtomo.cli.fit_options import FitFlags
-from qtomo.cli.output import check_writable, deliver, progress_bar
+from qtomo.cli.output import AsJson, ReportFile, ResultFile, check_writable, deliver
 from qtomo.cli.read_options import ReadFlags
+from qtomo.progress import progress_bar
 from qtomo_common.errors import LimitError
 from qtomo_common.file_names import check_result_name
 
@@ -20,14 +20,9 @@ def fit(
     flags: FitFlags,
     reading: ReadFlags,
     connection: ConnectionFlags,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="RESULT.npz, or RHO.npy for a matrix."),
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="PAGE.html", help="Write a report page.")
-    ] = None,
+    output: ResultFile = None,
+    as_json: AsJson = False,
+    report: ReportFile = None,
     threads: Annotated[
         int | None,
         typer.Option(min=1, metavar="T", help="Cores; by default all.", rich_help_panel="Tuning"),

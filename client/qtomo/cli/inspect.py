@@ -9,7 +9,7 @@ import typer
 from qtomo.cli.output import tell
 from qtomo.cli.read_options import ReadFlags
 from qtomo_common.machine import format_bytes
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 _BIT_ORDERS = {
     "as-written": "as written: the first bit of an outcome is qubit 0",

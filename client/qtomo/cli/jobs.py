@@ -5,24 +5,23 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from qtomo.cli.connection import MasterFlags
 from qtomo.cli.fit_options import FitFlags
-from qtomo.cli.output import check_writable, deliver, progress_bar
+from qtomo.cli.output import AsJson, ReportFile, ResultFile, check_writable, deliver
 from qtomo.cli.read_options import ReadFlags
+from qtomo.progress import progress_bar
 from qtomo_common.file_names import check_result_name
 from qtomo_common.machine import format_bytes
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 if TYPE_CHECKING:
     from qtomo.client import JobStatus
 
 JobId = Annotated[str, typer.Argument(metavar="ID", help="What `qtomo submit` printed.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def submit(
@@ -69,14 +68,9 @@ def result(
     job: JobId,
     connection: MasterFlags,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the job to end.")] = False,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write RESULT.npz, or RHO.npy."),
-    ] = None,
+    output: ResultFile = None,
     as_json: AsJson = False,
-    report: Annotated[
-        Path | None, typer.Option("--report", metavar="PAGE.html", help="Write a report.")
-    ] = None,
+    report: ReportFile = None,
 ) -> None:
     """Fetch a job's result."""
     check_writable(output, report)

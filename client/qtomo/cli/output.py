@@ -8,16 +8,21 @@ import shutil
 import sys
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from qtomo.progress import progress_bar
+import typer
+
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 if TYPE_CHECKING:
     from qtomo_common.result import Result
 
-__all__ = ["check_writable", "deliver", "progress_bar", "tell"]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ResultFile = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="FILE", help="RESULT.npz, or RHO.npy.")
+]
+ReportFile = Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Write a report page.")]
 
 _COLOURS = {"error": 31, "warning": 33, "note": 36}
 

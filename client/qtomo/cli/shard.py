@@ -7,7 +7,7 @@ import typer
 
 from qtomo.cli.read_options import ReadFlags
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 
 def shard(

@@ -8,7 +8,7 @@ import typer
 from qtomo.cli.output import check_writable
 from qtomo_common.errors import InputError
 from qtomo_common.file_names import check_result_name
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 
 def simulate(

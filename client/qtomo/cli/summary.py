@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from qtomo_common.summary import Direct, Summary
+from qtomo_common.text import counted
 
 _SHOWN_WEIGHTS = 6
 _LABEL_WIDTH = 10
@@ -17,13 +18,9 @@ def summary_lines(summary: Summary) -> list[str]:
     return lines
 
 
-def _counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'s' * (number != 1)}"
-
-
 def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     sizes = {"qubit": summary.qubits, "setting": summary.settings, "shot": summary.shots}
-    yield "Data", ", ".join(_counted(number, noun) for noun, number in sizes.items())
+    yield "Data", ", ".join(counted(number, noun) for noun, number in sizes.items())
     yield "State", _state(summary)
     for name, figure in summary.headline().items():
         text = f"{figure.fitted:.4f}"
@@ -39,7 +36,7 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     if fit := summary.goodness_of_fit:
         p = f"= {fit.p_value:.2g}" if fit.p_value >= 1e-6 else "< 1e-6"
         yield "Fit", f"p {p}: the chance that shot noise alone gives so large a misfit"
-    work = f"{_counted(summary.sweeps or 0, 'sweep')} in {summary.seconds or 0:.2f} s"
+    work = f"{counted(summary.sweeps or 0, 'sweep')} in {summary.seconds or 0:.2f} s"
     yield "Run", f"{summary.method}, {summary.stop}, {work}"
     yield "Warnings", ", ".join(warning.code for warning in summary.warnings) or "none"
 

@@ -21,8 +21,8 @@ from qtomo.client.status import JobStatus, WorkerStatus, as_progress, require_do
 from qtomo.result import Result
 from qtomo_common.rpc import codec
 from qtomo_common.rpc.jobs import GO_AHEAD, stored_result
-from qtomo_common.rpc.text import printable
 from qtomo_common.rpc.transport import open_async_channel
+from qtomo_common.text import printable
 from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
 

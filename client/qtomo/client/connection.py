@@ -17,7 +17,7 @@ from qtomo_common.rpc import codec, jobs
 from qtomo_common.rpc.address import Address
 from qtomo_common.rpc.credentials import Credentials, bearer
 from qtomo_common.rpc.errors import UnavailableError, from_status
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 from qtomo_protos.v1.tomography_pb2 import SubmitRequest
 
 DEADLINE = 30.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from qtomo_common.errors import QtomoError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 from qtomo_estimator.run import Progress
 from qtomo_protos.v1 import tomography_pb2 as pb
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qtomo.readers.messages import counted, error_at, located
+from qtomo.readers.messages import error_at, located
 from qtomo.readers.options import ReadOptions
 from qtomo.readers.parts.projectors import Projectors
 from qtomo.readers.parts.ready import Ready
@@ -17,6 +17,7 @@ from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset, Source
 from qtomo_common.errors import LimitError
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
+from qtomo_common.text import counted
 from qtomo_common.warning import FitWarning
 
 _LISTED_QUBITS = 8

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qtomo.readers.decoding.documents import item_place
-from qtomo.readers.messages import counted, error_at, located, shown
+from qtomo.readers.messages import error_at, located, shown
 from qtomo.readers.outcomes import digit_array, key_text
 from qtomo.readers.reading import Reading
 from qtomo.readers.readout import Calibration
@@ -19,6 +19,7 @@ from qtomo.readers.values import Place, field, is_list
 from qtomo_common.arrays import Array, checked
 from qtomo_common.errors import InputError
 from qtomo_common.state import qubits_of
+from qtomo_common.text import counted
 
 _SUM_TOLERANCE = 0.011
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qtomo.readers.labels import pauli_codes, polarisation_kets, polarisation_note
-from qtomo.readers.messages import counted, error_at, located, shown
+from qtomo.readers.messages import error_at, located, shown
 from qtomo.readers.outcomes import digit_array, key_text
 from qtomo.readers.parts.effects import POISSON_NOTE, Effects, needs_poisson, note_empty
 from qtomo.readers.parts.expectations import Expectations
@@ -34,6 +34,7 @@ from qtomo_common.measurements import PAULI_POVMS, SparseMeasurement, projective
 from qtomo_common.measurements.base import checked_qubits
 from qtomo_common.product_counts import ProductCounts
 from qtomo_common.state import qubits_of
+from qtomo_common.text import counted
 
 Entry = Mapping[str, Any]
 T = TypeVar("T")

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtomo.readers.decoding.limits import check_qubits
-from qtomo.readers.messages import counted, error_at, shown
+from qtomo.readers.messages import error_at, shown
 from qtomo.readers.values import Place
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
+from qtomo_common.text import counted
 
 POLARISATIONS = "HVDARL"
 _DECORATION = re.compile(r"[\s,;_*⊗·/|<>⟨⟩()\[\]'\"]|(?<=[A-Z])-(?=[A-Z])")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 RAW_COUNTS = "Pass raw counts, and the calibration in place of mitigated values."
 _LONGEST = 70
@@ -19,10 +19,6 @@ def shown(value: object) -> str:
         return "a huge number"
     text = reprlib.repr(value)
     return printable(text[: 2 * _LONGEST]) + "..." * (len(text) > 2 * _LONGEST)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 class _Placed(str):

@@ -9,11 +9,12 @@ from numbers import Integral
 import numpy as np
 
 from qtomo.readers.decoding.grids import cell_text
-from qtomo.readers.messages import counted, error_at, shown
+from qtomo.readers.messages import error_at, shown
 from qtomo.readers.reading import Reading
 from qtomo.readers.values import Place
 from qtomo_common.arrays import Array
 from qtomo_common.errors import InputError
+from qtomo_common.text import counted
 
 _WRAPPING = "()[]|<>⟩'\"= \t\xa0"
 _SEPARATORS = re.compile(r"['\"]?[\s,_]+['\"]?")

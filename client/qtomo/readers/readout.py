@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qtomo.readers.messages import counted
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import ProductMeasurement
+from qtomo_common.text import counted
 
 
 @dataclass(frozen=True, eq=False)

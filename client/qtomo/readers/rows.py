@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qtomo.readers.messages import counted, error_at, located, shown
+from qtomo.readers.messages import error_at, located, shown
 from qtomo.readers.outcomes import Keys, Zeros, parse_keys
 from qtomo.readers.parts.ready import Ready
 from qtomo.readers.reading import Reading
@@ -19,6 +19,7 @@ from qtomo_common.arrays import Array, checked_indices, distinct_rows
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import PAULI_POVMS
 from qtomo_common.product_counts import ProductCounts
+from qtomo_common.text import counted
 
 
 @dataclass(frozen=True)

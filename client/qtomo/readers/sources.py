@@ -23,7 +23,7 @@ from qtomo.readers.tables.roles import Role
 from qtomo.readers.tables.table import Table
 from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 
 def read_sources(sources: Sequence[Any], options: ReadOptions) -> list[Reading]:

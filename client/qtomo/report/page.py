@@ -12,6 +12,7 @@ from qtomo.report.subject import Subject
 from qtomo_common.errors import InputError
 from qtomo_common.files import atomic_writer
 from qtomo_common.result import Result
+from qtomo_common.text import counted
 
 _CODE_SPAN = re.compile(r"`(qtomo [^`]+)`")
 
@@ -76,12 +77,8 @@ def _environment() -> Environment:
     environment.filters |= {
         "signed": style.signed,
         "plus_minus": verdict.plus_minus,
-        "counted": _counted,
+        "counted": lambda number, noun: counted(number, noun).replace(" ", "\xa0", 1),
         "scientific": style.scientific,
         "code_spans": _CODE_SPAN.split,
     }
     return environment
-
-
-def _counted(number: float, noun: str) -> str:
-    return f"{number:,.0f}\xa0{noun}{'s' * (number != 1)}"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from grpc import StatusCode
 
 from qtomo_common.errors import InputError, LimitError, QtomoError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 _MAX_DETAILS = 1500
 """Details travel percent-encoded in metadata, which holds about 8 KB."""

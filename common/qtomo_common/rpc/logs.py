@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 
 def configure(as_json: bool, level: str) -> None:

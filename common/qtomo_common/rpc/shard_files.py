@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qtomo_common.arrays import checked, nested, required, unnested
+from qtomo_common.arrays import nested, require_format, unnested
 from qtomo_common.errors import InputError
 from qtomo_common.files import read_arrays, write_arrays
 from qtomo_common.measurements import measurement_from_arrays, measurement_to_arrays
@@ -26,9 +26,7 @@ def read_shard(path: Path) -> Shard:
             raise
         raise InputError(f"{path} is not a shard file. Write one with `qtomo shard`.") from error
     try:
-        version = checked("shard_format", required(arrays, "shard_format"), np.int64, ())
-        if version != SHARD_FORMAT:
-            raise InputError(f"Shard format {version} is not known to this qtomo. Upgrade it.")
+        require_format(arrays, "shard_format", SHARD_FORMAT, "Shard")
         return Shard(measurement_from_arrays(unnested("measurement", arrays)))
     except InputError as error:
         raise InputError(f"{path} cannot be read as a file from `qtomo shard`. {error}") from error

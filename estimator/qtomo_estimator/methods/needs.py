@@ -53,7 +53,7 @@ def atomic_bytes(options: Options, dimension: int, rows: int, rank: int) -> int:
     return lanczos_bytes(options, dimension, rows, rank) + 16 * rows * rank
 
 
-def matrix_bytes(matrices: int) -> Callable[[Options, int, int, int], int]:
+def matrices(matrices: int) -> Callable[[Options, int, int, int], int]:
     """So many D×D matrices live at once: ρ, G, ρ + ηG and the eigensolver's work space."""
     return lambda options, dimension, rows, rank: 16 * matrices * dimension**2 + 64 * rows
 

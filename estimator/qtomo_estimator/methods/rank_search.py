@@ -69,12 +69,9 @@ def _grow(
     steps, fits, shared_start = _PROBE_STEPS if probing else MAX_STEPS, [], None
     for k, (fold, smaller) in enumerate(zip(folds, below.fits, strict=True)):
         stage = f"trying rank {rank}, fold {k + 1}"
-        descend = partial(minimise, run, stage, fold.training)
-        if shared_start:
-            fit = descend(shared_start, SEARCH_TOLERANCE, steps).model
-        else:
-            grown = partial(Atoms.grown, likelihood=fold.training, rank=rank, rng=run.rng(stage))
-            fit = descend(smaller, SEARCH_TOLERANCE, steps, grown).model
+        grown = partial(Atoms.grown, likelihood=fold.training, rank=rank, rng=run.rng(stage))
+        start = shared_start or smaller
+        fit = minimise(run, stage, fold.training, start, SEARCH_TOLERANCE, steps, grown).model
         fits.append(fit)
         if k == 0 and len(folds) > 1 and _beyond_doubt(fold, smaller, fit):
             shared_start = Atoms(fit.factor, max(fit.floor, _LEAST_STARTING_FLOOR) ** 0.5)

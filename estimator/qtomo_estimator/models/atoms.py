@@ -91,6 +91,8 @@ class Atoms(Model):
         The other half smooths the likelihood while the atoms find their way.
         """
         new, trial = rank - self.rank, self.trial()
+        if not new:
+            return self
         steps = _LANCZOS_STEPS + 2 * new
         ritz = likelihood.ascent_directions(likelihood.probabilities(trial), new, steps, rng)
         weight = max(self.floor / 2, _LEAST_NEW_WEIGHT * trial.trace())

@@ -1,7 +1,6 @@
 """A job's directory: its input, its latest checkpoint and its result. These calls block."""
 
 import logging
-import os
 import re
 import shutil
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 from qtomo_common import __version__
 from qtomo_common.arrays import Arrays, array_to_text, text_to_array
 from qtomo_common.errors import InputError
-from qtomo_common.files import PARTIAL_SUFFIX, read_arrays, write_arrays
+from qtomo_common.files import PARTIAL_SUFFIX, read_arrays, sync_directory, write_arrays
 from qtomo_common.rpc.errors import StorageError
 
 log = logging.getLogger("qtomo.master")
@@ -35,7 +34,7 @@ class JobFiles:
             if path == self.input:
                 self.directory.parent.mkdir(mode=0o700, exist_ok=True)
                 self.directory.mkdir(mode=0o700)
-                _sync_directory(self.directory.parent)
+                sync_directory(self.directory.parent)
             write_arrays(path, arrays)
         except OSError as error:
             raise StorageError(
@@ -111,12 +110,3 @@ class FileCheckpoints:
         now = time.monotonic()
         self._due = now + max(self._interval, (now - began) / _CHECKPOINT_SHARE)
         self._on_saved()
-
-
-def _sync_directory(path: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -10,8 +10,8 @@ from qtomo_common.arrays import (
     Array,
     Arrays,
     array_to_text,
-    checked,
     nested,
+    require_format,
     required,
     text_to_array,
     unnested,
@@ -32,9 +32,7 @@ REQUEST_FORMAT = 1
 
 
 def read_request(arrays: Mapping[str, Array]) -> Request:
-    version = checked("request_format", required(arrays, "request_format"), np.int64, ())
-    if version != REQUEST_FORMAT:
-        raise InputError(f"Request format {version} is not known to this qtomo. Upgrade it.")
+    require_format(arrays, "request_format", REQUEST_FORMAT, "Request")
     options = Options.from_json(array_to_text(required(arrays, "options")))
     dataset = Dataset.from_arrays(unnested("dataset", arrays))
     target = unnested("target", arrays)

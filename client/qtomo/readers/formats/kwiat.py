@@ -12,7 +12,7 @@ import numpy as np
 
 from qtomo.readers.decoding.literals import Assignments
 from qtomo.readers.decoding.numbers import Quantity, complex_number, looks_numeric
-from qtomo.readers.messages import counted, error_at, shown
+from qtomo.readers.messages import error_at, shown
 from qtomo.readers.parts.effects import Effects
 from qtomo.readers.parts.projectors import Projectors
 from qtomo.readers.reading import Part, Reading
@@ -21,6 +21,7 @@ from qtomo.readers.tables.table import Table
 from qtomo.readers.values import Place, complex_array, require_counts, whole_number
 from qtomo_common.arrays import Array, checked
 from qtomo_common.errors import InputError
+from qtomo_common.text import counted
 
 NAME = "Kwiat tomography data"
 MAX_PHOTONS = 12

@@ -6,11 +6,11 @@ from typing import Any
 from qtomo.readers.calibration import attach_calibration
 from qtomo.readers.labelled import first_entry, labelled
 from qtomo.readers.labels import pauli_codes
-from qtomo.readers.messages import counted
 from qtomo.readers.reading import Order, Reading
 from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.values import whole_number
 from qtomo_common.errors import InputError
+from qtomo_common.text import counted
 
 NAME = "mapping of counts"
 

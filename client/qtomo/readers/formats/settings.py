@@ -8,11 +8,12 @@ from typing import Any
 
 from qtomo.readers.calibration import attach_calibration
 from qtomo.readers.families import FAMILIES, Entries
-from qtomo.readers.messages import counted, error_at, shown
+from qtomo.readers.messages import error_at, shown
 from qtomo.readers.reading import Order, Reading
 from qtomo.readers.values import is_list, whole_number
 from qtomo.readers.writing import COUNTS_FORMAT
 from qtomo_common.errors import InputError
+from qtomo_common.text import counted
 
 NAME = "qtomo JSON"
 _FIELDS = ("format", "qubits", "settings", "shots", "povms", "calibration", "readout")

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qtomo.readers.messages import counted
 from qtomo.readers.parts.repair import completed
 from qtomo.readers.reading import Part, Reading
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import LocalMeasurement
+from qtomo_common.text import counted
 
 POISSON_NOTE = "The counts are taken as Poisson, with one unknown intensity for all rows."
 

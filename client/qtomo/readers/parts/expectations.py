@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qtomo.readers.messages import RAW_COUNTS, counted, error_at
+from qtomo.readers.messages import RAW_COUNTS, error_at
 from qtomo.readers.parts.effects import note_empty
 from qtomo.readers.reading import Part, Reading
 from qtomo.readers.values import Place, require_counts
@@ -21,6 +21,7 @@ from qtomo_common.measurements import (
     Measurement,
     SparseMeasurement,
 )
+from qtomo_common.text import counted
 
 MAX_DENSE_WEIGHT = 4
 MAX_SPARSE_ENTRIES = 1 << 23

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from qtomo.readers.messages import counted
 from qtomo.readers.parts.effects import Effects
 from qtomo.readers.reading import Part, Reading
 from qtomo_common.arrays import Array
@@ -21,6 +20,7 @@ from qtomo_common.measurements import (
     SparseMeasurement,
 )
 from qtomo_common.product_counts import ProductCounts, unread
+from qtomo_common.text import counted
 
 
 class Ready(Part):

@@ -13,12 +13,13 @@ import numpy as np
 from qtomo.readers.decoding.grids import Grid
 from qtomo.readers.decoding.numbers import Quantity, complex_number, looks_numeric, parse_numbers
 from qtomo.readers.labels import is_polarisation
-from qtomo.readers.messages import RAW_COUNTS, counted, error_at, shown
+from qtomo.readers.messages import RAW_COUNTS, error_at, shown
 from qtomo.readers.outcomes import looks_like_key
 from qtomo.readers.reading import Reading
 from qtomo.readers.tables.roles import Role, header_key, is_label, layout_of, named_role, single
 from qtomo_common.arrays import Array, distinct_rows
 from qtomo_common.errors import InputError
+from qtomo_common.text import counted
 
 _TITLE_ROWS = 200
 _SAMPLE_ROWS = 200

@@ -10,12 +10,7 @@ from qtomo_common.dataset import Dataset
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
 from qtomo_estimator.counting import Counting
-from qtomo_estimator.evidence.direct.base import (
-    NAMED,
-    UNMEASURED_WEIGHT,
-    Estimator,
-    purity_error,
-)
+from qtomo_estimator.evidence.direct.base import NAMED, UNMEASURED_WEIGHT, Estimator, purity_error
 from qtomo_estimator.evidence.direct.pauli_index import index_of, shortest_labels
 
 MAX_QUBITS = 5

@@ -13,12 +13,7 @@ from qtomo_common.kronecker import apply_kronecker, distributions
 from qtomo_common.measurements.product import OTHER_AXIS
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
-from qtomo_estimator.evidence.direct.base import (
-    NAMED,
-    UNMEASURED_WEIGHT,
-    Estimator,
-    purity_error,
-)
+from qtomo_estimator.evidence.direct.base import NAMED, UNMEASURED_WEIGHT, Estimator, purity_error
 from qtomo_estimator.evidence.direct.histograms import Histograms
 from qtomo_estimator.evidence.direct.pauli_index import shortest_labels, subset_indices
 
