@@ -12,14 +12,19 @@ from qtomo_common.result import Result
 from qtomo_common.state import State
 
 Target = str | os.PathLike[str] | State | Result | ArrayLike
-NAMES = ("ghz", "w", "bell")
+NAMES = ("ghz", "w", "bell", "cluster")
+
+
+def is_name(target: Target) -> bool:
+    """Say whether this is a named state, which takes its size from elsewhere."""
+    return isinstance(target, str) and target.lower() in NAMES
 
 
 def resolve_target(target: Target, qubits: int) -> State:
     if isinstance(target, Result):
         return target.state
-    if isinstance(target, str) and target.lower() in NAMES:
-        return named_state(target.lower(), qubits)
+    if is_name(target):
+        return named_state(str(target).lower(), qubits)
     if isinstance(target, str | os.PathLike):
         return _read_state(target)
     if type(target).__module__.startswith("qiskit"):
@@ -37,6 +42,10 @@ def named_state(name: str, qubits: int) -> State:
             f"A state of {qubits} qubits needs at least {format_bytes(64 << qubits)} of memory "
             "to work with. Fit some of the qubits with --subset."
         )
+    if name == "cluster":
+        index = np.arange(1 << qubits)
+        neighbouring_ones = np.bitwise_count(index & index >> 1)
+        return State.of(np.where(neighbouring_ones % 2, -1, 1) / 2 ** (qubits / 2))
     vector = np.zeros(1 << qubits)
     vector[1 << np.arange(qubits) if name == "w" else [0, -1]] = 1
     return State.of(vector / np.linalg.norm(vector))

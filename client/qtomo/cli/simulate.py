@@ -12,10 +12,12 @@ from qtomo_common.text import printable
 
 
 def simulate(
-    qubits: Annotated[int, typer.Option(metavar="N", help="The number of qubits.")],
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DATA", help=".json, .json.gz or .npz.")
     ],
+    qubits: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of qubits, unless a file gives it.")
+    ] = None,
     rank: Annotated[int, typer.Option(metavar="R", help="Atoms of the random state.")] = 1,
     settings: Annotated[
         str | None,
@@ -27,27 +29,64 @@ def simulate(
     shots: Annotated[int, typer.Option(metavar="S", help="Shots for each setting.")] = 512,
     seed: Annotated[int, typer.Option(metavar="K", help="Fixes the state and the counts.")] = 0,
     state: Annotated[
-        str | None, typer.Option("--state", metavar="STATE", help="ghz, w or a file; else random.")
+        str | None,
+        typer.Option("--state", metavar="STATE", help="ghz, w, cluster or a file; else random."),
     ] = None,
+    circuit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|NAME",
+            help="Make the state by an OpenQASM file, or by product, cluster, ghz, w or brickwork.",
+        ),
+    ] = None,
+    depth: Annotated[
+        int | None, typer.Option(metavar="D", help="Layers of brickwork (by default 2).")
+    ] = None,
+    depolarising: Annotated[
+        str,
+        typer.Option(
+            metavar="P[,P...]",
+            help="Weight of I/2 after a gate, on each of its qubits. One rate, or one a qubit.",
+        ),
+    ] = "0",
+    decay: Annotated[
+        str, typer.Option(metavar="P[,P...]", help="Likewise, the chance that 1 falls to 0.")
+    ] = "0",
+    dephasing: Annotated[
+        str, typer.Option(metavar="P[,P...]", help="Likewise, the chance of a Z error.")
+    ] = "0",
     white_noise: Annotated[float, typer.Option(metavar="P", help="Weight of I/D.")] = 0.0,
     readout_error: Annotated[float, typer.Option(metavar="P", help="Chance of a bit flip.")] = 0.0,
     truth: Annotated[
         Path | None, typer.Option(metavar="STATE.npz", help="Write the true state, for --target.")
     ] = None,
+    ideal: Annotated[
+        Path | None, typer.Option(metavar="STATE.npz", help="Write the state without any noise.")
+    ] = None,
 ) -> None:
-    """Draw Pauli counts from a known state."""
+    """Draw Pauli counts from a known state, or from a circuit with noise."""
     from qtomo import readers, simulation
     from qtomo_common.result import Result
 
-    check_writable(output, truth)
+    check_writable(output, truth, ideal)
     check_result_name(truth)
-    dataset, true_state = simulation.simulate(
-        qubits, rank, _settings(settings), shots, seed, state, white_noise, readout_error
+    check_result_name(ideal)
+    rng, chosen = simulation.generator(seed), _settings(settings)
+    simulation.check_draw(shots, readout_error)
+    rates = (
+        _rates("--depolarising", depolarising),
+        _rates("--decay", decay),
+        _rates("--dephasing", dephasing),
     )
+    prepared = simulation.prepare(qubits, rank, state, circuit, depth, rates, white_noise, rng)
+    dataset = simulation.draw(prepared, chosen, shots, rng, readout_error)
     readers.save(dataset, output)
+    summary = {"qubits": dataset.qubits, "method": "simulate", "seed": seed}
     if truth is not None:
-        Result(true_state, {"qubits": qubits, "method": "simulate", "seed": seed}).save(truth)
-    size = f"{qubits} qubits, {dataset.settings} settings, {dataset.shots:,.0f} shots"
+        Result(prepared.truth(), summary).save(truth)
+    if ideal is not None:
+        Result(prepared.ideal, summary).save(ideal)
+    size = f"{dataset.qubits} qubits, {dataset.settings} settings, {dataset.shots:,.0f} shots"
     print(printable(f"{output}: {size}"))
 
 
@@ -61,4 +100,14 @@ def _settings(text: str | None) -> int | str | list[str] | None:
     except (OSError, UnicodeError) as error:
         raise InputError(
             f'--settings is {text!r}, but must be a number, "all" or a text file of settings.'
+        ) from error
+
+
+def _rates(flag: str, text: str) -> list[float]:
+    try:
+        return [float(rate) for rate in text.split(",")]
+    except ValueError as error:
+        raise InputError(
+            f"{flag} is {text!r}, but must be a rate such as 0.01, or one for each qubit, "
+            "such as 0.01,0.02,0.005."
         ) from error

@@ -1,0 +1,84 @@
+"""A density matrix of any rank, held as the expectations of all 4^N Pauli strings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from qtomo.circuits.circuit import apply_matrix
+from qtomo_common import paulis
+from qtomo_common.arrays import Array
+from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.state import State
+
+_TO_ENTRIES = paulis.MATRICES.reshape(4, 4).T / 2
+_TO_EXPECTATIONS = paulis.MATRICES.reshape(4, 4).conj()
+_TO_OUTCOMES = np.array([[1, 1], [1, -1]]) / 2
+_NEGLIGIBLE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Expectations:
+    """tr(ρP) as a real tensor, with an axis over X, Y, Z, I for each qubit.
+
+    It is half the size of ρ, and each setting's outcomes follow from 2^N of its entries.
+    """
+
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> Self:
+        qubits = len(matrix).bit_length() - 1
+        paired = matrix.reshape((2,) * 2 * qubits).transpose(_row_beside_column(qubits))
+        values = _on_each_qubit(_TO_EXPECTATIONS, paired, qubits)
+        return cls(values.real.reshape((4,) * qubits).copy())
+
+    def dense(self) -> Array:
+        """Return the D×D density matrix."""
+        qubits = self.values.ndim
+        paired = _on_each_qubit(_TO_ENTRIES, self.values, qubits).reshape((2,) * 2 * qubits)
+        return paired.transpose(np.argsort(_row_beside_column(qubits))).reshape(1 << qubits, -1)
+
+    def state(self) -> State:
+        """Return ρ with the columns of its Cholesky factor as atoms.
+
+        They are not orthogonal, but cost a small part of what eigenvectors would.
+        """
+        from scipy.linalg.lapack import zpstrf
+
+        triangle, pivots, rank, _ = zpstrf(self.dense(), tol=_NEGLIGIBLE, lower=True)
+        factor = np.tril(triangle[:, :rank])[np.argsort(pivots)]
+        norms = np.linalg.norm(factor, axis=0)
+        factor /= norms
+        return State(norms**2 / (norms @ norms), factor)
+
+    def distributions(self, bases: Array) -> Array:
+        """Return the (B, D) outcome probabilities of (B, N) Pauli settings.
+
+        A setting measures the strings that have its letter or I on each qubit, and its
+        probabilities are their Walsh transform.
+        """
+        strings = np.zeros((len(bases), 1), np.int64)
+        for letters in bases.T:
+            choices = np.stack([np.full_like(letters, paulis.UNREAD), letters], axis=1)
+            strings = (4 * strings[:, :, None] + choices[:, None]).reshape(len(bases), -1)
+        walsh = np.broadcast_to(_TO_OUTCOMES, (1, self.values.ndim, 2, 2))
+        return np.asarray(apply_kronecker(walsh, self.values.take(strings)).clip(0))
+
+    def after(self, unitary: Array, qubits: tuple[int, ...]) -> Self:
+        """Return UρU†, by way of the density matrix."""
+        count = self.values.ndim
+        tensor = apply_matrix(unitary, self.dense().reshape((2,) * 2 * count), qubits)
+        tensor = apply_matrix(unitary.conj(), tensor, tuple(count + q for q in qubits))
+        return self.of(tensor.reshape(1 << count, -1))
+
+
+def _row_beside_column(qubits: int) -> list[int]:
+    return [axis for q in range(qubits) for axis in (q, qubits + q)]
+
+
+def _on_each_qubit(matrix: Array, tensor: Array, qubits: int) -> Array:
+    """Multiply each axis by a 4×4 matrix, two at a time. Leading axes come out last."""
+    for block in [np.kron(matrix, matrix)] * (qubits // 2) + [matrix] * (qubits % 2):
+        tensor = tensor.reshape(len(block), -1).T @ block.T
+    return tensor
