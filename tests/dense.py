@@ -75,3 +75,19 @@ def sample_counts(rng, rho, labels, shots):
         drawn = rng.multinomial(shots, p / p.sum())
         counts[basis] = {bits: int(n) for bits, n in zip(outcomes, drawn, strict=True) if n}
     return counts
+
+
+def random_channels(rng, qubits, strength=0.25):
+    """Return (N, 3, 2, 2) Kraus operators of complex channels that are neither unital nor alike."""
+    kraus = strength * rng.normal(size=(qubits, 3, 2, 2, 2)) @ [1, 1j]
+    kraus[:, 0] += np.eye(2)
+    roots = [sqrtm(sum(k.conj().T @ k for k in operators)) for operators in kraus]
+    return kraus @ np.linalg.inv(roots)[:, None]
+
+
+def through_channels(rho, kraus):
+    for qubit, operators in enumerate(kraus):
+        rest = len(rho) >> (qubit + 1)
+        whole = [kron([np.eye(2**qubit), k, np.eye(rest)]) for k in operators]
+        rho = sum(k @ rho @ k.conj().T for k in whole)
+    return rho

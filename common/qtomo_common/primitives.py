@@ -100,7 +100,28 @@ class Sweep:
     gradient: bool = True
 
 
-Call = Responses | WeightGradient | ApplyGradient | Loss | Sweep
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoisySweep(Sweep):
+    """A sweep of the state that results when UU† + floor · I/D passes a channel on each qubit.
+
+    The reply also has `channel_slope`, Σ c_m ∂p_m/∂channels. Its last row is zero, since that of
+    a channel is fixed by the trace.
+    """
+
+    channels: Array
+    """(N, 4, 4) transfer matrices, as in `pauli_basis`."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyResponses:
+    """Reply with the probabilities, of shape (M_k,), of the state of a `NoisySweep`."""
+
+    factor: Array
+    floor: float
+    channels: Array
+
+
+Call = Responses | WeightGradient | ApplyGradient | Loss | Sweep | NoisyResponses
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +129,4 @@ class Reply:
     array: Array | None = None
     loss: float = 0.0
     floor_slope: float = 0.0
+    channel_slope: Array | None = None

@@ -16,6 +16,7 @@ from qtomo_common.arrays import Array, Arrays, require_format, required
 from qtomo_common.errors import InputError
 from qtomo_common.file_names import check_result_name
 from qtomo_common.files import atomic_writer, read_arrays, write_arrays
+from qtomo_common.noisy_state import state_from_arrays
 from qtomo_common.state import State
 from qtomo_common.warning import FitWarning
 
@@ -96,7 +97,7 @@ class Result:
             raise InputError("Its summary is not valid JSON.") from error
         if not isinstance(summary, dict):
             raise InputError("Its summary is not a JSON object.")
-        return cls(State.from_arrays(arrays), summary)
+        return cls(state_from_arrays(arrays), summary)
 
     def _interval(self, name: str) -> tuple[float, float] | None:
         interval = self.summary.get(name)

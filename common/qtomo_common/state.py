@@ -109,13 +109,16 @@ class State:
 
     def dense(self, max_qubits: int = MAX_DENSE_QUBITS) -> Array:
         """Return the D×D density matrix."""
+        self._require_dense(max_qubits)
+        return self._within(self.factor)
+
+    def _require_dense(self, max_qubits: int) -> None:
         if self.qubits > max_qubits:
             raise LimitError(
                 f"A dense matrix of {self.qubits} qubits needs "
                 f"{format_bytes(16 * self.dimension**2)}. Use the atoms and weights (a result "
                 f".npz holds them) or reduced(), or call dense(max_qubits={self.qubits})."
             )
-        return self._within(self.factor)
 
     def eigenvalues(self) -> Array:
         """Return the leading min(R, D) eigenvalues; each of the others is floor / D."""
@@ -138,21 +141,21 @@ class State:
 
     def fidelity(self, other: State | ArrayLike) -> float:
         """Return the squared fidelity (tr √(√ρ σ √ρ))², which is ⟨φ|ρ|φ⟩ for a pure target."""
-        other = State.of(other)
+        other = self._comparable(other)._as_atoms()
         ours, theirs, outside = self._on_joint_span(other)
         root = np.linalg.svd(_square_root(ours) @ _square_root(theirs), compute_uv=False).sum()
         return min(1.0, float(root + outside * np.sqrt(self.floor * other.floor)) ** 2)
 
     def distance(self, other: State | ArrayLike) -> float:
         """Return the Frobenius distance ‖ρ − σ‖."""
-        other = State.of(other)
+        other = self._comparable(other)._as_atoms()
         ours, theirs, outside = self._on_joint_span(other)
         rest = outside * (self.floor - other.floor) ** 2 / self.dimension
         return float(np.sqrt(np.linalg.norm(ours - theirs) ** 2 + rest))
 
     def trace_distance(self, other: State | ArrayLike) -> float:
         """Return ½ tr |ρ − σ|."""
-        other = State.of(other)
+        other = self._comparable(other)._as_atoms()
         ours, theirs, outside = self._on_joint_span(other)
         inside = abs(np.linalg.eigvalsh(ours - theirs)).sum()
         return float(inside + outside * abs(self.floor - other.floor)) / 2
@@ -193,6 +196,18 @@ class State:
         values = np.linalg.svd(root.T @ flip @ root, compute_uv=False)
         return max(0.0, float(values[0] - values[1:].sum()))
 
+    def _comparable(self, other: State | ArrayLike) -> State:
+        other = State.of(other)
+        if other.qubits != self.qubits:
+            raise InputError(
+                f"A state of {self.qubits} qubits cannot be compared with one of {other.qubits}."
+            )
+        return other
+
+    def _as_atoms(self) -> State:
+        """Return the state in a form whose atoms and floor are all that there is to it."""
+        return self
+
     def _within(self, factor: Array) -> Array:
         """Return ρ on a subspace, given the factor's coordinates there."""
         matrix = factor @ factor.conj().T
@@ -201,10 +216,6 @@ class State:
 
     def _on_joint_span(self, other: State) -> tuple[Array, Array, float]:
         """Return both states on the span of all atoms, and the share of dimensions outside it."""
-        if other.qubits != self.qubits:
-            raise InputError(
-                f"A state of {self.qubits} qubits cannot be compared with one of {other.qubits}."
-            )
         coordinates = np.asarray(np.linalg.qr(np.hstack([self.factor, other.factor]), mode="r"))
         ours, theirs = coordinates[:, : self.rank], coordinates[:, self.rank :]
         return self._within(ours), other._within(theirs), 1 - len(coordinates) / self.dimension

@@ -18,6 +18,10 @@ from qtomo_common.measurements.base import EFFECT_TOLERANCE
 
 _TRIE_BLOCK_ROWS = 256
 _ROW_NANOSECONDS = 1.5
+_GRID_QUBITS, _GRID_CELLS = 9, 6**9
+"""All Pauli settings of nine qubits: 80 MiB for each thread."""
+MATRIX_QUBITS = 8
+"""Up to here, channels are swept on any measurement, through the D×D matrix."""
 
 
 def block_costs(measurement: Measurement) -> tuple[Array, Array]:
@@ -66,6 +70,25 @@ def trie_cost(measurement: ProductMeasurement) -> float:
     outcomes = float(measurement.radix) ** np.arange(1, measurement.qubits + 1)
     nodes = np.minimum(prefixes * outcomes, measurement.rows)
     return float(nodes @ (12 + 0.6 * measurement.dimension * np.cumprod(kept)))
+
+
+def grid_cost(measurement: Measurement, rank: int) -> float:
+    """Estimate a whole sweep, at this rank, through the grid of all products of the effects."""
+    if not isinstance(measurement, ProductMeasurement) or measurement.qubits > _GRID_QUBITS:
+        return np.inf
+    sizes = [measurement.radix * len(np.unique(column)) for column in measurement.bases.T]
+    if (cells := float(np.prod(sizes, dtype=float))) > _GRID_CELLS:
+        return np.inf
+    matrix = measurement.dimension**2 * (6 * measurement.qubits + 0.8 * rank)
+    return 40_000 * measurement.qubits + 6 * cells + 16 * measurement.rows + matrix
+
+
+def channel_cost(measurement: Measurement) -> float:
+    """Estimate a sweep by the kernel for a channel on each qubit."""
+    if not isinstance(measurement, ProductMeasurement) or measurement.rotated is None:
+        return np.inf
+    per_setting = measurement.qubits * (100 + 2.0 * measurement.dimension)
+    return measurement.settings * per_setting + 8 * measurement.rows
 
 
 def _product_costs(measurement: ProductMeasurement) -> tuple[Array, Array]:

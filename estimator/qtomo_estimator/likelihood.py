@@ -68,17 +68,26 @@ class Likelihood:
         """Return F and its derivative by each field of the trial: (H − G)U for the factor."""
         reply, weight = self.oracle.sweep(trial, self._data), self._trace_weight
         assert reply.array is not None
-        slope = TrialState(weight * trial.factor - reply.array, weight - reply.floor_slope)
+        channels = None if reply.channel_slope is None else -reply.channel_slope
+        slope = TrialState(
+            weight * trial.factor - reply.array, weight - reply.floor_slope, channels
+        )
         return reply.loss + weight * trial.trace(), slope
 
     def probabilities(self, trial: TrialState) -> Array:
         """Return p_m, with the background and a tiny ε that keeps it from zero."""
-        rest = self.traces * (trial.floor / self.dimension) + self._data.epsilon
+        if trial.channels is not None:
+            total = self.oracle.noisy_probabilities(trial.factor, trial.floor, trial.channels).clip(
+                0
+            )
+        else:
+            total = self.traces * (trial.floor / self.dimension)
+            if trial.factor.size:
+                total += self.oracle.probabilities(trial.factor).clip(0)
+        total += self._data.epsilon
         if self._background is not None:
-            rest += self._background
-        if trial.factor.size:
-            rest += self.oracle.probabilities(trial.factor).clip(0)
-        return rest.astype(self.real, copy=False)
+            total += self._background
+        return total.astype(self.real, copy=False)
 
     def best_intensity(self, trial: TrialState) -> float:
         """Return the factor on a state of trace 1 that makes the counts most likely."""

@@ -6,6 +6,7 @@ Each question goes to every shard of the rows, and the answers are added up.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -28,10 +29,12 @@ class Executor(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class TrialState:
-    """What the oracle sweeps: σ = UU† + floor · I/D, of any trace."""
+    """What the oracle sweeps: σ = UU† + floor · I/D, of any trace, and then any channels."""
 
     factor: Array
     floor: float
+    channels: Array | None = None
+    """(N, 4, 4) transfer matrices of a trace-preserving channel on each qubit."""
 
     def trace(self) -> float:
         reals = self.factor.view(self.factor.real.dtype).ravel().astype(np.float64, copy=False)
@@ -40,7 +43,7 @@ class TrialState:
     def blurred(self, share: float) -> "TrialState":
         """Return this with a share of its weight turned into white noise."""
         floor = (1 - share) * self.floor + share * self.trace()
-        return TrialState(self.factor * (1 - share) ** 0.5, floor)
+        return TrialState(self.factor * (1 - share) ** 0.5, floor, self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +108,12 @@ class Oracle:
         return sum(reply.loss for reply in self._run(calls, vectors=0))
 
     def sweep(self, trial: TrialState, data: Observations, gradient: bool = True) -> Reply:
-        """Return the loss, G·U and the floor's slope; see `primitives.Sweep`."""
+        """Return the loss and its slopes; see `primitives.Sweep`."""
+        kind: Callable[..., Call] = primitives.Sweep
+        if trial.channels is not None:
+            kind = partial(primitives.NoisySweep, channels=trial.channels)
         calls = (
-            primitives.Sweep(
+            kind(
                 trial.factor,
                 trial.floor,
                 data.epsilon,
@@ -119,11 +125,18 @@ class Oracle:
             for k in range(len(self.shards))
         )
         replies = self._run(calls, trial.factor.shape[1] * (2 if gradient else 1))
+        slopes = [reply.channel_slope for reply in replies if reply.channel_slope is not None]
         return Reply(
             _total(replies) if gradient else None,
             sum(reply.loss for reply in replies),
             sum(reply.floor_slope for reply in replies),
+            np.sum(slopes, axis=0) if slopes else None,
         )
+
+    def noisy_probabilities(self, factor: Array, floor: float, channels: Array) -> Array:
+        """Return tr(E_m σ) of a trial with channels, of shape (M,)."""
+        calls = [primitives.NoisyResponses(factor, floor, channels)] * len(self.shards)
+        return np.concatenate(_arrays(self._run(calls, factor.shape[1])))
 
     def _run(self, calls: Iterable[Call], vectors: int) -> list[Reply]:
         replies = self._executor.run(list(zip(self.shards, calls, strict=True)))

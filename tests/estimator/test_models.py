@@ -15,6 +15,7 @@ from qtomo_estimator.lbfgs import minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.models.base import Model
+from qtomo_estimator.models.noisy import Noisy
 from qtomo_estimator.oracle import TrialState
 
 
@@ -54,6 +55,10 @@ class Diagonal(Model):
 
 MODELS = {
     "atoms": lambda rng: Atoms(dense.random_vectors(rng, 8, 2) * [0.7, 0.5], 0.4),
+    "noisy": lambda rng: Noisy(dense.random_vectors(rng, 8, 2), rng.uniform(0.1, 0.4, (3, 3))),
+    "noisy, any channel": lambda rng: Noisy(
+        dense.random_vectors(rng, 8, 1), 0.2 * rng.normal(size=(3, 3, 3, 2)) @ [1, 1j]
+    ),
     "diagonal": lambda rng: Diagonal(rng.uniform(0.2, 0.5, 8)),
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import event
 
 from qtomo_common import primitives
-from qtomo_common.arrays import Array
+from qtomo_common.arrays import Array, checked
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import (
     PAULI_POVMS,
@@ -20,7 +20,8 @@ from qtomo_common.measurements import (
     ProductMeasurement,
 )
 from qtomo_common.primitives import Call, Reply, RowVector
-from qtomo_worker.families import action_of
+from qtomo_worker.families.channels import ChannelKernel
+from qtomo_worker.families.choice import Actions
 from qtomo_worker.families.product import TransformAction, TrieAction, faster_action
 
 _LEAST_EPSILON = 1e-30
@@ -32,16 +33,16 @@ class PreparedShard:
 
     def __init__(self, measurement: Measurement) -> None:
         self.measurement = measurement
-        self._action = action_of(measurement)
+        self._actions = Actions(measurement)
         self._checked: WeakSet[RowVector] = WeakSet()
-        self.nbytes = _bytes_held(self._action, set())
+        self.nbytes = _bytes_held(self._actions, set())
 
     def execute(self, call: Call) -> Reply:
         match call:
             case primitives.Responses(atoms, summed):
                 vectors = self._vectors("atoms", atoms)
                 if summed:
-                    return Reply(self._action.probabilities(vectors))
+                    return Reply(self._actions.for_rank(vectors.shape[1]).probabilities(vectors))
                 return Reply(self._responses(vectors)[:, : atoms.shape[1]])
             case primitives.WeightGradient(atoms, ratio):
                 vectors = self._vectors("atoms", atoms)
@@ -50,15 +51,24 @@ class PreparedShard:
             case primitives.ApplyGradient(given, ratio):
                 vectors = self._vectors("vectors", given)
                 values = self._rows("ratio", ratio, vectors.real.dtype).values
-                return Reply(self._action.apply(vectors, values)[:, : given.shape[1]])
+                action = self._actions.for_rank(vectors.shape[1])
+                return Reply(action.apply(vectors, values)[:, : given.shape[1]])
             case primitives.Loss():
                 return self._loss(call)
             case primitives.Sweep():
                 return self._sweep(call)
+            case primitives.NoisyResponses(factor, floor, channels):
+                call = primitives.NoisyResponses(
+                    self._vectors("factor", factor),
+                    _scalar("floor", floor),
+                    self._channels(channels),
+                )
+                return Reply(self._actions.noisy_responses(call))
 
     def _responses(self, vectors: Array) -> Array:
         columns = (np.ascontiguousarray(column[:, None]) for column in vectors.T)
-        return np.stack([self._action.probabilities(column) for column in columns], axis=1)
+        action = self._actions.for_rank(1)
+        return np.stack([action.probabilities(column) for column in columns], axis=1)
 
     def _loss(self, call: primitives.Loss) -> Reply:
         double = np.dtype(np.float64)
@@ -70,20 +80,26 @@ class PreparedShard:
     def _sweep(self, call: primitives.Sweep) -> Reply:
         factor = self._vectors("factor", call.factor)
         real = factor.real.dtype
-        reply = self._action.sweep(
-            primitives.Sweep(
-                factor,
-                _scalar("floor", call.floor),
-                max(_scalar("epsilon", call.epsilon), _LEAST_EPSILON),
-                self._rows("frequency", call.frequency, real),
-                call.exposure and self._rows("exposure", call.exposure, real),
-                call.background and self._rows("background", call.background, real),
-                call.gradient,
-            )
+        ready = replace(
+            call,
+            factor=factor,
+            floor=_scalar("floor", call.floor),
+            epsilon=max(_scalar("epsilon", call.epsilon), _LEAST_EPSILON),
+            frequency=self._rows("frequency", call.frequency, real),
+            exposure=call.exposure and self._rows("exposure", call.exposure, real),
+            background=call.background and self._rows("background", call.background, real),
         )
+        if isinstance(ready, primitives.NoisySweep):
+            channels = self._channels(ready.channels)
+            reply = self._actions.noisy_sweep(replace(ready, channels=channels))
+        else:
+            reply = self._actions.for_rank(factor.shape[1]).sweep(ready)
         if reply.array is not None and not call.factor.shape[1]:
             return replace(reply, array=call.factor)
         return reply
+
+    def _channels(self, channels: Array) -> Array:
+        return checked("channels", channels, np.float64, (self.measurement.qubits, 4, 4))
 
     def _vectors(self, name: str, vectors: Array) -> Array:
         """Return checked vectors for a kernel. No columns at all become one column of zeros."""
@@ -143,9 +159,13 @@ def _bytes_held(value: object, seen: set[int]) -> int:
     return _bytes_held(vars(value), seen) if hasattr(value, "__dict__") else 0
 
 
-def _load(family: type[TransformAction | TrieAction], single: bool) -> None:
+def _smallest_measurement() -> ProductMeasurement:
     first = np.zeros(1, np.int64)
-    action = family(ProductMeasurement(PAULI_POVMS, np.zeros((1, 3), int), first, first))
+    return ProductMeasurement(PAULI_POVMS, np.zeros((1, 3), int), first, first)
+
+
+def _load(family: type[TransformAction | TrieAction], single: bool) -> None:
+    action = family(_smallest_measurement())
     action.probabilities(np.ones((8, 1), np.complex64 if single else np.complex128))
 
 
@@ -162,6 +182,9 @@ def warm_up() -> None:
     for single in (False, True):
         _load(TransformAction, single)
         _load(TrieAction, single)
+        ones = np.ones((8, 1), np.complex64 if single else np.complex128)
+        call = primitives.NoisyResponses(ones, 0.0, np.tile(np.eye(4), (3, 1, 1)))
+        ChannelKernel(_smallest_measurement()).responses(call)
 
 
 @contextmanager

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Container, Iterator, Sequence
 
+import numpy as np
+
 from qtomo_common.arrays import Arrays, required
 from qtomo_common.errors import InputError
 from qtomo_common.primitives import (
     ApplyGradient,
     Call,
     Loss,
+    NoisyResponses,
+    NoisySweep,
     Reply,
     Responses,
     RowVector,
@@ -19,7 +23,15 @@ from qtomo_common.rpc import codec
 from qtomo_protos.v1.worker_pb2 import CallReply, CallRequest
 
 WORKER_SERVICE = "qtomo.v1.Worker"
-PRIMITIVES: tuple[type[Call], ...] = (Responses, WeightGradient, ApplyGradient, Loss, Sweep)
+PRIMITIVES: tuple[type[Call], ...] = (
+    Responses,
+    WeightGradient,
+    ApplyGradient,
+    Loss,
+    Sweep,
+    NoisySweep,
+    NoisyResponses,
+)
 """Each is served by the RPC of the same name."""
 
 
@@ -40,7 +52,10 @@ def shared_fields(call: Call) -> tuple[object, ...]:
         case Loss():
             return Loss, call.epsilon
         case Sweep():
-            return Sweep, id(call.factor), call.floor, call.epsilon, call.gradient
+            channels = id(call.channels) if isinstance(call, NoisySweep) else None
+            return Sweep, id(call.factor), call.floor, call.epsilon, call.gradient, channels
+        case NoisyResponses():
+            return NoisyResponses, id(call.factor), call.floor, id(call.channels)
 
 
 def encode_calls(
@@ -61,6 +76,10 @@ def encode_calls(
         case Sweep():
             arrays["vectors"], request.loss_only = first.factor, not first.gradient
             request.floor, request.epsilon = first.floor, first.epsilon
+        case NoisyResponses():
+            arrays["vectors"], request.floor = first.factor, first.floor
+    if isinstance(first, NoisySweep | NoisyResponses):
+        arrays["channels"] = first.channels
     for k, (shard, call) in enumerate(calls):
         rows = row_vectors(call)
         request.parts.add(shard=shard.digest, **{field: row.name for field, row in rows.items()})
@@ -91,7 +110,9 @@ def decode_call(
         return WeightGradient(vectors, row("ratio"))
     if kind is ApplyGradient:
         return ApplyGradient(vectors, row("ratio"))
-    return Sweep(
+    if kind is NoisyResponses:
+        return NoisyResponses(vectors, request.floor, required(arrays, "channels"))
+    sweep = Sweep(
         vectors,
         request.floor,
         request.epsilon,
@@ -100,9 +121,12 @@ def decode_call(
         row("background") if part.background else None,
         not request.loss_only,
     )
+    return (
+        sweep if kind is Sweep else NoisySweep(**vars(sweep), channels=required(arrays, "channels"))
+    )
 
 
 def encode_reply(reply: Reply) -> Iterator[bytes]:
-    arrays = {} if reply.array is None else {"array": reply.array}
+    arrays = {name: value for name, value in vars(reply).items() if isinstance(value, np.ndarray)}
     header = CallReply(arrays=codec.specs(arrays), loss=reply.loss, floor_slope=reply.floor_slope)
     return codec.encode(header, arrays)

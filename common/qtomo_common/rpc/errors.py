@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from grpc import StatusCode
 
-from qtomo_common.errors import InputError, LimitError, QtomoError
+from qtomo_common.errors import InputError, LimitError, QtomoError, UnsupportedError
 from qtomo_common.text import printable
 
 _MAX_DETAILS = 1500
@@ -80,7 +80,7 @@ def from_status(
         if (_KIND_KEY, kind.__name__) in list(metadata or ()):
             return kind(message)
     if code == StatusCode.UNIMPLEMENTED:
-        return QtomoError(
+        return UnsupportedError(
             f"{message} Check that the address is not a worker's in place of the master's, or the "
             "reverse, and that both run the same release."
         )

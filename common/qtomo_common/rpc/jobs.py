@@ -37,7 +37,7 @@ def submission(
 
 def encode_result(stored: Arrays) -> Iterator[bytes]:
     """Encode the arrays of a result file."""
-    arrays = {name: stored[name] for name in ("weights", "atoms", "floor")}
+    arrays = {name: array for name, array in stored.items() if name not in ("format", "summary")}
     header = ResultReply(arrays=codec.specs(arrays), summary_json=str(stored["summary"]))
     return codec.encode(header, arrays)
 

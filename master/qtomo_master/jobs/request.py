@@ -19,10 +19,10 @@ from qtomo_common.arrays import (
 from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError, LimitError
 from qtomo_common.measurements.base import checked_qubits
+from qtomo_common.noisy_state import state_from_arrays
 from qtomo_common.options import Options
 from qtomo_common.product_counts import product_dataset
 from qtomo_common.rpc.jobs import options_json
-from qtomo_common.state import State
 from qtomo_estimator.methods import METHODS
 from qtomo_estimator.request import Request, memory_needed
 from qtomo_master.jobs.limits import MAX_SHARDS, Limits
@@ -36,7 +36,7 @@ def read_request(arrays: Mapping[str, Array]) -> Request:
     options = Options.from_json(array_to_text(required(arrays, "options")))
     dataset = Dataset.from_arrays(unnested("dataset", arrays))
     target = unnested("target", arrays)
-    return Request(dataset, options, State.from_arrays(target) if target else None)
+    return Request(dataset, options, state_from_arrays(target) if target else None)
 
 
 def job_memory(dataset: Dataset, options: Options) -> int:

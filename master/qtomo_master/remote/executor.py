@@ -7,7 +7,7 @@ from collections import defaultdict
 from typing import cast
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from qtomo_common.errors import QtomoError
+from qtomo_common.errors import QtomoError, UnsupportedError
 from qtomo_common.primitives import Reply, RowVector, Shard
 from qtomo_common.rpc.calls import row_vectors, shared_fields
 from qtomo_common.rpc.errors import UnavailableError
@@ -39,6 +39,8 @@ class RemoteExecutor:
         self._loop = asyncio.get_running_loop()
         self._placement = Placement(())
         self._refusals: dict[Link, str] = {}
+        self._lacking: set[tuple[Link, type]] = set()
+        """Workers of an earlier release, each with a primitive that it does not have."""
         self._costs: WeakKeyDictionary[Shard, float] = WeakKeyDictionary()
         self._in_use: WeakValueDictionary[str, Shard | RowVector] = WeakValueDictionary()
         self._pending: set[concurrent.futures.Future[list[Reply]]] = set()
@@ -101,7 +103,7 @@ class RemoteExecutor:
 
     async def _round(self, calls: Batch, replies: dict[int, Reply], deadline: float) -> Link | None:
         """Send each unanswered call to its shard's owner. Return a worker that was lost, if any."""
-        workers = await self._usable_workers()
+        workers = await self._usable_workers(kind := type(calls[0][1]))
         if self._closed:
             raise Interrupted
         digests = tuple(shard.digest for shard, _ in calls)
@@ -129,6 +131,8 @@ class RemoteExecutor:
             elif isinstance(outcome, UnavailableError):
                 casualty = link
                 log.warning("Moving shards off %s.", link.address, extra={"job": self._job})
+            elif isinstance(outcome, UnsupportedError):
+                self._lacking.add((link, kind))
             else:
                 self._refusals[link] = refusal = f"The worker at {link.address}: {outcome}"
                 log.warning("%s", refusal, extra={"job": self._job})
@@ -142,8 +146,10 @@ class RemoteExecutor:
         except QtomoError as error:
             return error
 
-    async def _usable_workers(self) -> list[Link]:
+    async def _usable_workers(self, kind: type) -> list[Link]:
         alive = await self._pool.wait_for_workers()
-        if usable := [link for link in alive if link not in self._refusals]:
-            return usable
-        raise QtomoError(f"No worker can run this job. {self._refusals[alive[0]]}")
+        if not (usable := [link for link in alive if link not in self._refusals]):
+            raise QtomoError(f"No worker can run this job. {self._refusals[alive[0]]}")
+        if able := [link for link in usable if (link, kind) not in self._lacking]:
+            return able
+        raise UnsupportedError(f"No worker has the call {kind.__name__}. Upgrade the workers.")

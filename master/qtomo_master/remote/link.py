@@ -250,7 +250,9 @@ class _Stream:
     async def receive(self) -> Reply:
         header, data = codec.decode(pb.CallReply, await anext(self))
         arrays = await codec.Bundle(header.arrays).fill_async(pb.CallReply, data, self)
-        return Reply(arrays.get("array"), header.loss, header.floor_slope)
+        return Reply(
+            arrays.get("array"), header.loss, header.floor_slope, arrays.get("channel_slope")
+        )
 
     def __aiter__(self) -> "_Stream":
         return self

@@ -65,6 +65,16 @@ class WorkerStub:
                 request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
                 response_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
                 _registered_method=True)
+        self.NoisySweep = channel.stream_stream(
+                '/qtomo.v1.Worker/NoisySweep',
+                request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+                response_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+                _registered_method=True)
+        self.NoisyResponses = channel.stream_stream(
+                '/qtomo.v1.Worker/NoisyResponses',
+                request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+                response_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+                _registered_method=True)
         self.LoadShard = channel.stream_unary(
                 '/qtomo.v1.Worker/LoadShard',
                 request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.LoadShardRequest.SerializeToString,
@@ -128,6 +138,22 @@ class WorkerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def NoisySweep(self, request_iterator, context):
+        """Sweep, after U U^+ + floor I/D has passed a channel on each qubit. "channels" (float64, shape
+        (N, 4, 4)) takes each qubit's expectations of X, Y, Z, I to those after its channel. The reply
+        also has "channel_slope", sum_m c_m dp_m/dchannels, with zeros in the rows of I.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def NoisyResponses(self, request_iterator, context):
+        """tr(E_m rho) for the state of a NoisySweep: shape (M).
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def LoadShard(self, request_iterator, context):
         """Takes one bundle: the arrays of a measurement.
         """
@@ -174,6 +200,16 @@ def add_WorkerServicer_to_server(servicer, server):
             ),
             'Sweep': grpc.stream_stream_rpc_method_handler(
                     servicer.Sweep,
+                    request_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.FromString,
+                    response_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.SerializeToString,
+            ),
+            'NoisySweep': grpc.stream_stream_rpc_method_handler(
+                    servicer.NoisySweep,
+                    request_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.FromString,
+                    response_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.SerializeToString,
+            ),
+            'NoisyResponses': grpc.stream_stream_rpc_method_handler(
+                    servicer.NoisyResponses,
                     request_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.FromString,
                     response_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.SerializeToString,
             ),
@@ -332,6 +368,60 @@ class Worker:
             request_iterator,
             target,
             '/qtomo.v1.Worker/Sweep',
+            qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+            qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def NoisySweep(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/qtomo.v1.Worker/NoisySweep',
+            qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+            qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def NoisyResponses(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/qtomo.v1.Worker/NoisyResponses',
             qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
             qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
             options,

@@ -52,6 +52,13 @@ class WorkerStub:
     c_m = frequency_m / p_m - exposure_m: the loss sum_m (exposure_m p_m - frequency_m log p_m),
     the floor's slope sum_m c_m tr(E_m) / D, and the array sum_m c_m E_m U of shape (D, R).
     """
+    NoisySweep: _grpc.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]
+    """Sweep, after U U^+ + floor I/D has passed a channel on each qubit. "channels" (float64, shape
+    (N, 4, 4)) takes each qubit's expectations of X, Y, Z, I to those after its channel. The reply
+    also has "channel_slope", sum_m c_m dp_m/dchannels, with zeros in the rows of I.
+    """
+    NoisyResponses: _grpc.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]
+    """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
     LoadShard: _grpc.StreamUnaryMultiCallable[_worker_pb2.LoadShardRequest, _worker_pb2.LoadShardReply]
     """Takes one bundle: the arrays of a measurement."""
     Release: _grpc.UnaryUnaryMultiCallable[_worker_pb2.ReleaseRequest, _worker_pb2.ReleaseReply]
@@ -83,6 +90,13 @@ class WorkerAsyncStub(WorkerStub):
     c_m = frequency_m / p_m - exposure_m: the loss sum_m (exposure_m p_m - frequency_m log p_m),
     the floor's slope sum_m c_m tr(E_m) / D, and the array sum_m c_m E_m U of shape (D, R).
     """
+    NoisySweep: _aio.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]  # type: ignore[assignment]
+    """Sweep, after U U^+ + floor I/D has passed a channel on each qubit. "channels" (float64, shape
+    (N, 4, 4)) takes each qubit's expectations of X, Y, Z, I to those after its channel. The reply
+    also has "channel_slope", sum_m c_m dp_m/dchannels, with zeros in the rows of I.
+    """
+    NoisyResponses: _aio.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]  # type: ignore[assignment]
+    """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
     LoadShard: _aio.StreamUnaryMultiCallable[_worker_pb2.LoadShardRequest, _worker_pb2.LoadShardReply]  # type: ignore[assignment]
     """Takes one bundle: the arrays of a measurement."""
     Release: _aio.UnaryUnaryMultiCallable[_worker_pb2.ReleaseRequest, _worker_pb2.ReleaseReply]  # type: ignore[assignment]
@@ -141,6 +155,25 @@ class WorkerServicer(metaclass=_abc_1.ABCMeta):
         c_m = frequency_m / p_m - exposure_m: the loss sum_m (exposure_m p_m - frequency_m log p_m),
         the floor's slope sum_m c_m tr(E_m) / D, and the array sum_m c_m E_m U of shape (D, R).
         """
+
+    @_abc_1.abstractmethod
+    def NoisySweep(
+        self,
+        request_iterator: _MaybeAsyncIterator[_worker_pb2.CallRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_worker_pb2.CallReply], _abc.AsyncIterator[_worker_pb2.CallReply]]:
+        """Sweep, after U U^+ + floor I/D has passed a channel on each qubit. "channels" (float64, shape
+        (N, 4, 4)) takes each qubit's expectations of X, Y, Z, I to those after its channel. The reply
+        also has "channel_slope", sum_m c_m dp_m/dchannels, with zeros in the rows of I.
+        """
+
+    @_abc_1.abstractmethod
+    def NoisyResponses(
+        self,
+        request_iterator: _MaybeAsyncIterator[_worker_pb2.CallRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_worker_pb2.CallReply], _abc.AsyncIterator[_worker_pb2.CallReply]]:
+        """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
 
     @_abc_1.abstractmethod
     def LoadShard(

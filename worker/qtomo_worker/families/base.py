@@ -30,14 +30,21 @@ class Action(ABC):
 
     def sweep(self, call: Sweep) -> Reply:
         """Take two passes. A family that can fuse them overrides this."""
-        factor, frequency = call.factor, call.frequency.values
-        flat = self.traces / len(factor)
-        probability = self.probabilities(factor).clip(0) + call.floor * flat + call.epsilon
-        if call.background:
-            probability += call.background.values
-        loss, ratio = -frequency @ np.log(probability), frequency / probability
-        if call.exposure:
-            loss += call.exposure.values @ probability
-            ratio -= call.exposure.values
-        gradient = self.apply(factor, ratio.astype(frequency.dtype)) if call.gradient else None
-        return Reply(gradient, float(loss), float(ratio @ flat))
+        flat = self.traces / len(call.factor)
+        loss, ratio = weighed(call, self.probabilities(call.factor).clip(0) + call.floor * flat)
+        gradient = self.apply(call.factor, ratio) if call.gradient else None
+        return Reply(gradient, loss, float(ratio @ flat))
+
+
+def weighed(call: Sweep, probability: Array) -> tuple[float, Array]:
+    """Return the loss and the ratios c_m of a sweep, given tr(E_m σ)."""
+    frequency = call.frequency.values
+    probability = np.maximum(probability, 0, dtype=np.float64)
+    probability += call.epsilon
+    if call.background:
+        probability += call.background.values
+    loss, ratio = -(frequency @ np.log(probability)), frequency / probability
+    if call.exposure:
+        loss += call.exposure.values @ probability
+        ratio -= call.exposure.values
+    return float(loss), ratio.astype(frequency.dtype, copy=False)
