@@ -11,7 +11,7 @@ from qtomo.circuits import named
 from qtomo.circuits.circuit import Circuit
 from qtomo.circuits.expectations import Expectations
 from qtomo.circuits.noise import Noise, Rates, evolve
-from qtomo.targets import Target, is_name, resolve_target
+from qtomo.targets import Target, resolve_target
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import MAX_COUNT, Dataset, Source
@@ -203,9 +203,9 @@ def _choose_state(
     qubits: int | None, rank: int, state: Target | None, rng: np.random.Generator
 ) -> State:
     if qubits is None:
-        if state is None or is_name(state):
+        if state is None:
             raise InputError(_NO_QUBITS)
-        return resolve_target(state, 0)
+        return resolve_target(state, None)
     require_whole("rank", rank, 1, 1 << qubits)
     _require_memory(64 * rank << qubits, f"A state of {qubits} qubits and rank {rank}")
     chosen = _random_state(qubits, rank, rng) if state is None else resolve_target(state, qubits)
@@ -222,9 +222,18 @@ def _choose_circuit(
             raise InputError(_NO_QUBITS)
         depth = require_whole("depth", DEFAULT_DEPTH if depth is None else depth, 1, MAX_DEPTH)
         return named.named_circuit(source.lower(), qubits, depth, rng)
-    if not isinstance(source, Circuit):
-        raise InputError(f"The circuit {source!r} is not one of {', '.join(named.NAMES)}.")
-    return source
+    if isinstance(source, Circuit):
+        if qubits not in (None, source.qubits):
+            raise InputError(f"The circuit has {source.qubits} qubits, not {qubits}.")
+        return source
+    if not isinstance(source, str | os.PathLike) or not os.path.exists(source):  # noqa: PTH110
+        raise InputError(
+            f"The circuit {str(source)[:200]!r} is neither a file nor one of "
+            f"{', '.join(named.NAMES)}. Save it as OpenQASM 2 or 3, and give the path."
+        )
+    from qtomo.circuits.qasm import read_circuit
+
+    return read_circuit(source, qubits)
 
 
 def _random_state(qubits: int, rank: int, rng: np.random.Generator) -> State:

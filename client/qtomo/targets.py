@@ -1,4 +1,4 @@
-"""States to compare with: named ones, files and arrays."""
+"""States to compare with: named ones, circuits, files and arrays."""
 
 import os
 
@@ -13,20 +13,19 @@ from qtomo_common.state import State
 
 Target = str | os.PathLike[str] | State | Result | ArrayLike
 NAMES = ("ghz", "w", "bell", "cluster")
+CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 
 
-def is_name(target: Target) -> bool:
-    """Say whether this is a named state, which takes its size from elsewhere."""
-    return isinstance(target, str) and target.lower() in NAMES
-
-
-def resolve_target(target: Target, qubits: int) -> State:
+def resolve_target(target: Target, qubits: int | None) -> State:
+    """Return the state. Only a name needs the number of qubits; a circuit is checked against it."""
     if isinstance(target, Result):
         return target.state
-    if is_name(target):
-        return named_state(str(target).lower(), qubits)
+    if isinstance(target, str) and target.lower() in NAMES:
+        if qubits is None:
+            raise InputError(f'The state "{target}" needs a number of qubits. Give --qubits.')
+        return named_state(target.lower(), qubits)
     if isinstance(target, str | os.PathLike):
-        return _read_state(target)
+        return _read_state(target, qubits)
     if type(target).__module__.startswith("qiskit"):
         raise InputError(
             "Qiskit numbers its qubits from the other end. Pass target.reverse_qargs().data."
@@ -51,12 +50,16 @@ def named_state(name: str, qubits: int) -> State:
     return State.of(vector / np.linalg.norm(vector))
 
 
-def _read_state(path: str | os.PathLike[str]) -> State:
+def _read_state(path: str | os.PathLike[str], qubits: int | None) -> State:
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an over-long name
         raise InputError(
             f"The state {os.fspath(path)!r} is neither a file nor one of {', '.join(NAMES)}. "
-            "Give a .npy vector or matrix, or a result file."
+            "Give a .npy vector or matrix, a .qasm circuit, or a result file."
         )
+    if os.fspath(path).lower().removesuffix(".txt").endswith(CIRCUIT_SUFFIXES):
+        from qtomo.circuits.qasm import read_circuit
+
+        return State.of(read_circuit(path, qubits).vector())
     arrays = read_arrays(path)
     try:
         if len(arrays) == 1:

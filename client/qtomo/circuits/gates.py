@@ -58,6 +58,11 @@ def _blocks(*blocks: Array) -> Array:
     return np.asarray(np.einsum("ab,aij->aibj", np.eye(len(blocks)), blocks).reshape(size, size))
 
 
+def _exchange(xx: float, yy: float, zz: float) -> Array:
+    first, second, third = map(rotation, (np.kron(p, p) for p in (X, Y, Z)), (xx, yy, zz))
+    return np.asarray(first @ second @ third)
+
+
 def _fixed(matrix: Array) -> KnownGate:
     return KnownGate(0, len(matrix).bit_length() - 1, lambda: matrix)
 
@@ -108,7 +113,7 @@ KNOWN_GATES: dict[str, KnownGate] = {
     "cu": KnownGate(4, 2, lambda *a: controlled(np.exp(1j * a[3]) * euler(*a[:3]))),
     "swap": _fixed(SWAP),
     "iswap": _fixed(np.diag([1, 1j, 1j, 1]) @ SWAP),
-    "ecr": _fixed((np.kron(X, IDENTITY) - np.kron(Y, X)) / 2**0.5),
+    "ecr": _fixed(np.sqrt(0.5) * (np.kron(X, IDENTITY) - np.kron(Y, X))),
     "rxx": _about(np.kron(X, X)),
     "ryy": _about(np.kron(Y, Y)),
     "rzz": _about(np.kron(Z, Z)),
@@ -125,6 +130,7 @@ KNOWN_GATES: dict[str, KnownGate] = {
     "U1q": _IN_PLANE,
     "Rz": _about(Z),
     "RZZ": _about(np.kron(Z, Z)),
+    "Rxxyyzz": KnownGate(3, 2, _exchange),
     "ZZ": _fixed(rotation(np.kron(Z, Z), np.pi / 2)),
 }
 """Controls come first. Global phases are those of Qiskit, which matters under `ctrl @`."""

@@ -68,7 +68,7 @@ def simulate(
     from qtomo import readers, simulation
     from qtomo_common.result import Result
 
-    check_writable(output, truth, ideal)
+    check_writable(output, truth, ideal, inputs=[circuit] if circuit else None)
     check_result_name(truth)
     check_result_name(ideal)
     rng, chosen = simulation.generator(seed), _settings(settings)
