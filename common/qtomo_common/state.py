@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qtomo_common import paulis
+from qtomo_common import paulis, rounding
 from qtomo_common.arrays import Array, Arrays, checked, required
 from qtomo_common.errors import InputError, LimitError
 from qtomo_common.machine import format_bytes
@@ -58,7 +58,10 @@ class State:
 
     @classmethod
     def of(cls, value: State | ArrayLike) -> State:
-        """Return the state of a vector or a density matrix, allowing for rounded entries."""
+        """Return the state of a vector or a density matrix, allowing for rounded entries.
+
+        Eigenvalues that the rounding explains are dropped, so that a pure state stays pure.
+        """
         if isinstance(value, State):
             return value
         array = np.asarray(value)
@@ -68,14 +71,19 @@ class State:
         array = checked("The state", array, np.complex128, shape)
         qubits_of(len(array), "The state")
         trace = np.vdot(array, array).real if array.ndim == 1 else array.trace().real
-        if abs(trace - 1) > 0.01:
+        errors = rounding.entry_errors(array) if array.ndim == 2 else np.zeros((1, 1))
+        if abs(trace - 1) > np.clip(errors.trace(), 0.01, 0.05):
             raise InputError(f"The state has trace {trace:.4g}, not 1. Normalise it.")
         if array.ndim == 1:
             return cls(np.ones(1), array[:, None] / np.sqrt(trace))
         values, vectors = np.linalg.eigh(array)
-        if abs(array - array.conj().T).max() > 1e-3 or values[0] < -1e-3:
-            raise InputError("The state must be a Hermitian matrix with no negative eigenvalue.")
-        kept = values > 1e-12
+        margins = rounding.eigenvalue_errors(values, vectors, errors)
+        if abs(array - array.conj().T).max() > 1.5e-3 or (values < -margins.clip(1e-3)).any():
+            raise InputError(
+                "The state must be a Hermitian matrix with no negative eigenvalue. If its entries "
+                "are rounded, give more digits."
+            )
+        kept = (values > 1e-12) & ~rounding.made_by_rounding(values, vectors, errors, margins)
         return cls.from_factor(vectors[:, kept] * np.sqrt(values[kept]))
 
     @classmethod
