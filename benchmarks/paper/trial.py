@@ -104,7 +104,7 @@ def prepare(task: dict[str, Any]) -> Callable[[], dict[str, Any]]:
             estimate = fit(run)
             state, stop = estimate.state, estimate.stop
         record = {"seconds": run.seconds, "rank": state.rank, "stop": stop.value, **trace}
-        cap = {"cap": _CAPS.get(stop, "budget")} if stop.by_budget else {}
+        cap = {"cap": _CAPS.get(stop, "budget")} if stop.early else {}
         return record | cap | {"error": relative_error(state, truth)}
 
     return measure

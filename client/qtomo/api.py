@@ -21,11 +21,12 @@ def fit(
 
     Args:
         data: A path, a Dataset, a dict of counts, an SDK's result, or a list of them to pool.
-        target: "ghz", "w", "bell", a file, a vector, a matrix or a State, to report fidelity with.
+        target: "ghz", "w", "bell", "cluster", a file (.npy, .qasm or a result), a vector, a matrix
+            or a State, to report fidelity with.
         master: "host:port" of a master to run on. By default the fit runs in this process.
         threads: How many cores to use in this process. By default all.
         progress: Show a progress bar while stderr is a terminal.
-        **options: `method`, `rank`, `max_rank`, `seed` and the other options of a fit, and those
+        **options: `model`, `rank`, `max_rank`, `seed` and the other options of a fit, and those
             of `qtomo.load`.
     """
     if master is not None:

@@ -1,4 +1,4 @@
-"""The leading eigenvectors of a low-rank state after a channel on each qubit, with no D×D matrix."""
+"""The leading eigenvectors of a low-rank state behind one-qubit channels, with no D×D matrix."""
 
 import numpy as np
 

@@ -57,15 +57,15 @@ class NoisyState(State):
         return f"NoisyState(qubits={self.qubits}, atoms before the noise={self.before_noise.rank})"
 
     @property
-    def weights(self) -> Array:  # type: ignore[override]
+    def weights(self) -> Array:
         return self._leading.weights
 
     @property
-    def atoms(self) -> Array:  # type: ignore[override]
+    def atoms(self) -> Array:
         return self._leading.atoms
 
     @property
-    def floor(self) -> float:  # type: ignore[override]
+    def floor(self) -> float:
         return self._leading.floor
 
     @property

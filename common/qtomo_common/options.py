@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from qtomo_common.errors import InputError
 
+MODELS = ("auto", "atoms", "noisy")
 VARIANTS = ("full", "atom-only", "atom-weights", "known-rank")
 
 _POSITIVE = ("max_seconds", "epsilon", "max_memory_gib")
@@ -18,6 +19,8 @@ _POSITIVE = ("max_seconds", "epsilon", "max_memory_gib")
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str = "auto"
+    model: str | None = None
+    """By default `auto`, or `atoms` if a rank or one of the paper's methods is given."""
     rank: int | Literal["full"] | None = None
     """Fix the rank and turn the floor off."""
     max_rank: int | None = None
@@ -57,6 +60,8 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.method, str):
             self._refuse("method", "a name, such as auto")
+        if self.model not in (None, *MODELS):
+            self._refuse("model", f"one of {', '.join(MODELS)}")
         if self.variant not in VARIANTS:
             self._refuse("variant", f"one of {', '.join(VARIANTS)}")
         for field in fields(self):
@@ -92,6 +97,11 @@ class Options:
         if not isinstance(values, dict):
             raise InputError('The options must be a JSON object, such as {"rank": 2}.')
         return cls.of(**values)
+
+    @property
+    def chosen_model(self) -> str:
+        implied = self.rank or self.max_rank or self.method != "auto"
+        return self.model or ("atoms" if implied else "auto")
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -41,6 +41,29 @@ class FitTest(Struct):
     degrees_of_freedom: Number
     p_value: Size
     """The chance of so large a misfit from shot noise alone, if the model were right."""
+    explanation: str | None = None
+    """Why a small p-value raised no warning."""
+
+
+class MarginalTest(Struct):
+    """How the expectations of single qubits and of pairs compare with the state's."""
+
+    statistic: Number
+    expected: Number
+    p_value: Size
+    missing_noise: Number
+    """The fidelity that noise on each qubit costs, beyond what the state already shows."""
+    missing_noise_error: Size
+
+
+class QubitNoise(Struct):
+    """The channel of the form depolarising, then decay, then dephasing, nearest to a qubit's."""
+
+    depolarising: Number
+    decay: Number
+    dephasing: Number
+    other: Size
+    """The norm of the part of its transfer matrix that these three leave out."""
 
 
 class SettingMisfit(Struct):
@@ -90,9 +113,14 @@ class Summary(Struct, kw_only=True):
     shots: Size = 0
     outcomes: Whole = 0
     method: str = ""
+    model: str = "atoms"
+    model_scores: dict[str, Number] = {}
     rank: Whole = 0
     weights: list[Size] = []
     floor: Size = 0.0
+    atoms_error: Size = 0.0
+    noisy_weights: list[Size] = []
+    noise: list[QubitNoise] = []
     stop: str = ""
     sweeps: Whole | None = None
     oracle_calls: Whole | None = None
@@ -109,6 +137,7 @@ class Summary(Struct, kw_only=True):
     loss: Number | None = None
     optimality_gap: Number | None = None
     goodness_of_fit: FitTest | None = None
+    marginal_fit: MarginalTest | None = None
     worst_settings: list[SettingMisfit] = []
     predictions: Predictions = msgspec.field(default_factory=Predictions)
     rank_scores: list[RankScore] = []
@@ -148,6 +177,16 @@ class Summary(Struct, kw_only=True):
         for name in absent + ["inputs"] * (self.inputs is None):
             del entries[name]
         return dict(json.loads(json.dumps(entries, allow_nan=False)))
+
+    def tested_with_power(self) -> bool:
+        """Say whether a test of fit was run that would have seen noise of a few percent.
+
+        The test of whole outcomes needs them to repeat, and a parameter to spare.
+        """
+        whole, marginal = self.goodness_of_fit, self.marginal_fit
+        if whole and 1 < whole.degrees_of_freedom <= self.shots / 2:
+            return True
+        return marginal is not None and 3 * marginal.missing_noise_error < 0.05
 
     def headline(self) -> dict[str, Quantity]:
         """Return the fidelity, if there was a target, and the purity."""

@@ -7,6 +7,7 @@ coefficients are fits to timings of the kernels.
 import numpy as np
 
 from qtomo_common.arrays import Array
+from qtomo_common.dataset import Dataset
 from qtomo_common.measurements import (
     CombinedMeasurement,
     LocalMeasurement,
@@ -15,6 +16,7 @@ from qtomo_common.measurements import (
     SparseMeasurement,
 )
 from qtomo_common.measurements.base import EFFECT_TOLERANCE
+from qtomo_estimator.counting import Counting
 
 _TRIE_BLOCK_ROWS = 256
 _ROW_NANOSECONDS = 1.5
@@ -87,8 +89,13 @@ def channel_cost(measurement: Measurement) -> float:
     """Estimate a sweep by the kernel for a channel on each qubit."""
     if not isinstance(measurement, ProductMeasurement) or measurement.rotated is None:
         return np.inf
-    per_setting = measurement.qubits * (100 + 2.0 * measurement.dimension)
+    per_setting = measurement.qubits * (100 + 1.6 * measurement.dimension)
     return measurement.settings * per_setting + 8 * measurement.rows
+
+
+def can_sweep_channels(dataset: Dataset) -> bool:
+    by_kernel = Counting.of(dataset).fixed_shots and channel_cost(dataset.measurement) < np.inf
+    return by_kernel or dataset.qubits <= MATRIX_QUBITS
 
 
 def _product_costs(measurement: ProductMeasurement) -> tuple[Array, Array]:

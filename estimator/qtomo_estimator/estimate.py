@@ -17,5 +17,9 @@ class Estimate:
     rank_scores: list[RankScore] = field(default_factory=list)
     rank_capped: bool = False
     """Whether the held-out score was still improving at the highest rank allowed."""
+    model_scores: dict[str, float] = field(default_factory=dict)
     model: type[Model] = Atoms
     """The model that the state belongs to, within which the evidence refits it."""
+    likeliest: State | None = None
+    """The maximum of the likelihood in that model, if `state` was shrunk away from it."""
+    notes: list[str] = field(default_factory=list)

@@ -10,6 +10,7 @@ from qtomo_common.arrays import Array
 from qtomo_estimator.lbfgs import MAX_STEPS, SEARCH_TOLERANCE, minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.models.base import M, Model
+from qtomo_estimator.oracle import TrialState
 from qtomo_estimator.run import Run
 
 FOLDS = 5
@@ -22,15 +23,22 @@ class Fold:
     training: Likelihood
     held_out: Likelihood
 
-    def score(self, model: Model) -> float:
-        """Return the loss of the held-out shots, in nats.
+    @property
+    def blur(self) -> float:
+        """D/shots, which is about the infidelity of a fit to the training shots."""
+        return min(0.5, self.training.dimension / self.training.shots)
 
-        The fit is first mixed with D/shots of white noise, which is about its own infidelity.
-        Otherwise one shot where it predicts nearly none would decide, and would favour any
-        spurious parameter that fills the gap.
+    def blurred(self, model: Model, blurs: int = 1) -> TrialState:
+        """Return the fit mixed with as much white noise as its own error, or a multiple of that.
+
+        Otherwise one held-out shot where it predicts nearly none would decide its score, and
+        would favour any spurious parameter that fills the gap.
         """
-        blur = min(0.5, self.training.dimension / self.training.shots)
-        return self.held_out.shots * (self.held_out.loss(model.trial().blurred(blur)) - 1)
+        return model.trial().blurred(blurs * self.blur)
+
+    def score(self, model: Model, blurs: int = 1) -> float:
+        """Return the loss of the held-out shots, in nats."""
+        return self.held_out.shots * (self.held_out.loss(self.blurred(model, blurs)) - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,15 @@ from qtomo_estimator.run import Run, Stop
 
 SEARCH_TOLERANCE = 5e-4
 """For fits that are only compared: a thousandth of what shot noise is worth."""
+FINAL_TOLERANCE = 1e-5
 MAX_STEPS = 5000
 _HISTORY_BYTES = 256 << 20
 _MIN_PAIRS, _MAX_PAIRS = 3, 8
 _ARMIJO = 1e-4
 _BACKTRACKS = 12
 _WINDOW = 2
+_VISIBLE_NATS = 0.5
+"""A parameter that is one standard error off costs this much."""
 
 _Pairs = tuple[tuple[Array, Array, float], ...]
 """The latest steps, each with the change of the gradient and the inner product of the two."""
@@ -90,7 +93,7 @@ class _Lbfgs(Generic[M]):
         following = self._line_search(state, state.pairs)
         if following is None and state.pairs:
             following = self._line_search(state, ())
-        return following or Stop.CONVERGED
+        return following or self._verdict_at_rest(state)
 
     def describe(self, state: _Iterate[M]) -> tuple[int, float]:
         return state.model.rank, state.loss
@@ -115,6 +118,14 @@ class _Lbfgs(Generic[M]):
             tuple((loss, int(n), int(calls)) for loss, n, calls in arrays["trail"].tolist()),
         )
 
+    def _verdict_at_rest(self, state: _Iterate[M]) -> Stop:
+        """No step lowered the loss. That is a minimum only if the gradient promised little."""
+        promised = -float(self._direction(state, ()) @ state.gradient) / 2
+        wanted = max(_VISIBLE_NATS, self.tolerance * state.model.free_parameters)
+        rounding = 100 * float(np.finfo(state.gradient.dtype).eps)
+        failed = not promised <= max(wanted / self.likelihood.shots, rounding)
+        return Stop.LINE_SEARCH_FAILED if failed else Stop.CONVERGED
+
     def _mark(self, loss: float) -> tuple[float, int, int]:
         return loss, self.likelihood.oracle.sweeps, self.likelihood.oracle.calls
 
@@ -123,7 +134,7 @@ class _Lbfgs(Generic[M]):
         return loss, model.gradient(slope)
 
     def _line_search(self, state: _Iterate[M], pairs: _Pairs) -> _Iterate[M] | None:
-        """Backtrack along the quasi-Newton direction; None when rounding leaves nothing to gain."""
+        """Backtrack along the quasi-Newton direction; None if no step lowers the loss."""
         position, direction = state.model.vector(), self._direction(state, pairs)
         slope = float(direction @ state.gradient)
         # Never step further than the size of the parameters themselves.

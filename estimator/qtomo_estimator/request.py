@@ -8,6 +8,7 @@ from qtomo_common.machine import format_bytes
 from qtomo_common.options import Options
 from qtomo_common.paulis import parse_pauli
 from qtomo_common.state import State
+from qtomo_estimator.costs import MATRIX_QUBITS, can_sweep_channels
 from qtomo_estimator.methods import METHODS
 
 _BYTES_PER_ROW = 80
@@ -36,6 +37,8 @@ class Request:
             )
         for label in options.observables:
             parse_pauli(label, qubits)
+        if options.model == "noisy":
+            _check_noisy(self.dataset, options)
         _check_method(qubits, self.dataset.measurement.rows, options)
 
 
@@ -47,6 +50,20 @@ def memory_needed(qubits: int, rows: int, options: Options) -> int:
     refit = 8 * (_VECTORS_PER_ATOM * rank + _LANCZOS_VECTORS) << qubits
     own = method.memory(options, 1 << qubits, rows, rank)
     return _PROCESS_BYTES + _BYTES_PER_ROW * rows + max(own, refit)
+
+
+def _check_noisy(dataset: Dataset, options: Options) -> None:
+    if options.method != "auto":
+        raise InputError(
+            f"The method {options.method} fits atoms only. Leave out --method, or --model noisy."
+        )
+    if options.rank == "full":
+        raise InputError("At full rank, atoms hold every state. Leave out --model noisy.")
+    if not can_sweep_channels(dataset):
+        raise LimitError(
+            f"Beyond {MATRIX_QUBITS} qubits, the noisy model needs complete settings that read "
+            "each qubit as 0 or 1. Use --model atoms, or fewer qubits with --subset."
+        )
 
 
 def _check_method(qubits: int, rows: int, options: Options) -> None:

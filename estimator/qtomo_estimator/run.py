@@ -25,10 +25,11 @@ class Stop(StrEnum):
     MAX_ORACLE_CALLS = "max-oracle-calls"
     MAX_MEMORY = "max-memory"
     MAX_STEPS = "max-steps"
+    LINE_SEARCH_FAILED = "line-search-failed"
     """Checkpoints store a reason by its position, so new ones go last."""
 
     @property
-    def by_budget(self) -> bool:
+    def early(self) -> bool:
         return self not in (Stop.CONVERGED, Stop.STALLED)
 
 

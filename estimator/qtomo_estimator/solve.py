@@ -5,8 +5,10 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from qtomo_common import __version__
+from qtomo_common.noisy_state import NoisyState
 from qtomo_common.result import Result
 from qtomo_common.summary import Origin
+from qtomo_estimator.evidence.channels import describe_channels
 from qtomo_estimator.evidence.conventions import convention_hints
 from qtomo_estimator.evidence.gather import gather_evidence
 from qtomo_estimator.methods import METHODS
@@ -41,6 +43,8 @@ def solve(
         shots=int(dataset.shots) if dataset.shots.is_integer() else dataset.shots,
         outcomes=dataset.measurement.rows,
         method=options.method,
+        model=estimate.model.name,
+        model_scores=estimate.model_scores,
         rank=state.rank,
         weights=state.weights.tolist(),
         floor=state.floor,
@@ -50,9 +54,12 @@ def solve(
         seconds=run.seconds,
         rank_scores=estimate.rank_scores,
         history=estimate.history,
-        source=Origin([*source.files], source.format, [*source.notes, *hints]),
+        source=Origin([*source.files], source.format, [*source.notes, *estimate.notes, *hints]),
         options=options.changed(),
         shards=len(pieces),
         version=__version__,
     )
+    if isinstance(state, NoisyState):
+        summary.atoms_error, summary.noise = state.atoms_error(), describe_channels(state.channels)
+        summary.noisy_weights = state.before_noise.weights.tolist()
     return Result(state, summary.to_dict())

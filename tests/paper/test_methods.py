@@ -39,7 +39,7 @@ def fit(dataset, method="atomic", **options):
 def test_every_method_recovers_the_state_from_every_family(method, family):
     case = experiment(1, family=family, shots=10**6)
     estimate = fit(case.dataset, method, stop_tolerance=1e-8, rank_penalty=1e-4)
-    assert not estimate.stop.by_budget
+    assert not estimate.stop.early
     assert np.linalg.norm(estimate.state.dense() - case.truth) < 0.02
     assert (np.diff([entry.objective for entry in estimate.history]) < 0).all()
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import dense
 import qtomo
-from qtomo.report import marginals
 from qtomo.report.figures import KINDS
-from qtomo.report.marginals import Marginals
+from qtomo_common import marginals
+from qtomo_common.marginals import Marginals
 from report.results import random_state, result
 
 

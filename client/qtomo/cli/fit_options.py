@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from qtomo_common.errors import InputError
-from qtomo_common.options import VARIANTS, Options
+from qtomo_common.options import MODELS, VARIANTS, Options
 from qtomo_estimator.methods import METHODS
 
 
@@ -31,9 +31,11 @@ def _show_all(context: typer.Context, wanted: bool | None) -> None:
 @dataclass(frozen=True)
 class FitFlags:
     target: Annotated[
-        str | None, _option("ghz, w, bell, a .npy state or a result file.", "STATE", panel=None)
+        str | None,
+        _option("ghz, w, bell, cluster, a .npy, .qasm or result file.", "STATE", panel=None),
     ] = None
     method: Annotated[str | None, _option(f"{', '.join(METHODS)}. Default auto.", "M")] = None
+    model: Annotated[str | None, _option(f"{', '.join(MODELS)}. Default auto.", "M")] = None
     rank: Annotated[str | None, _option("Fix the rank; no floor.", "R|full", panel=None)] = None
     max_rank: Annotated[int | None, _option("The highest rank to try.", "R")] = None
     observables: Annotated[

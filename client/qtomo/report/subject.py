@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qtomo.report.marginals import Marginals
 from qtomo_common.arrays import Array
+from qtomo_common.marginals import Marginals
 from qtomo_common.result import Result
 from qtomo_common.state import State
 from qtomo_common.summary import Summary

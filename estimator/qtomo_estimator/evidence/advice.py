@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 
 from qtomo_common.options import Options
-from qtomo_common.summary import FitTest, SettingMisfit
+from qtomo_common.summary import FitTest, MarginalTest, SettingMisfit
 from qtomo_common.warning import FitWarning, WarningCode
 from qtomo_estimator.evidence.figures import Figure
 from qtomo_estimator.run import Stop
 
 _WANTED_ERROR = 0.2
+
+FAINT_STRUCTURE = (
+    "Atoms too faint to tell from the floor would give this misfit, so it raises no warning. The "
+    "estimated error allows for them."
+)
 
 
 def under_determined(error: float, shots: float, dimension: int, rank: int) -> FitWarning:
@@ -49,6 +54,22 @@ def poor_fit(test: FitTest, worst: Sequence[SettingMisfit], options: Options) ->
     )
 
 
+def poor_marginals(test: MarginalTest, options: Options) -> FitWarning:
+    size = ""
+    if abs(test.missing_noise) > 3 * test.missing_noise_error:
+        side = "noisier" if test.missing_noise > 0 else "less noisy"
+        size = f" They are {side} than the fit, by about {abs(test.missing_noise):.2g} in fidelity."
+    remedy = "The noise is of a kind that no model here holds, or the state drifted"
+    if options.chosen_model != "auto":
+        remedy = "Try the default, which can learn each qubit's noise"
+    return FitWarning(
+        WarningCode.POOR_FIT,
+        f"Single qubits and pairs differ from the prediction by more than shot noise (statistic "
+        f"{test.statistic:,.0f}, where {test.expected:,.0f} is expected).{size} {remedy}. "
+        "Direct estimates do not rest on the fit.",
+    )
+
+
 def rank_capped(rank: int) -> FitWarning:
     return FitWarning(
         WarningCode.RANK_CAPPED,
@@ -58,6 +79,12 @@ def rank_capped(rank: int) -> FitWarning:
 
 
 def not_converged(stop: Stop) -> FitWarning:
+    if stop is Stop.LINE_SEARCH_FAILED:
+        return FitWarning(
+            WarningCode.NOT_CONVERGED,
+            "The search could find no step down, though the gradient says that it is not at the "
+            "maximum of the likelihood. Fit again with another --seed, or with a fixed --rank.",
+        )
     flag = "--max-memory-gib" if stop is Stop.MAX_MEMORY else f"--{stop.value}"
     remedy = "Fix a lower --rank, or add settings" if stop is Stop.MAX_STEPS else f"Raise {flag}"
     return FitWarning(

@@ -12,9 +12,11 @@ from qtomo_common.warning import FitWarning
 from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence import advice, completeness
 from qtomo_estimator.evidence.direct import DirectEstimates
+from qtomo_estimator.evidence.error import relative_error
 from qtomo_estimator.evidence.figures import Figure
 from qtomo_estimator.evidence.goodness import Residuals
-from qtomo_estimator.evidence.stability import Stability, measure_stability
+from qtomo_estimator.evidence.local_fit import marginal_test
+from qtomo_estimator.evidence.stability import measure_stability
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.oracle import TrialState
 from qtomo_estimator.run import Run
@@ -28,7 +30,8 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
     """Return a summary with the fields that judge the state."""
     dataset, state = run.dataset, estimate.state
     likelihood = Likelihood(run.oracle, dataset)
-    model = estimate.model.of(state, likelihood)
+    likeliest = estimate.likeliest or state
+    model = estimate.model.of(likeliest, likelihood)
 
     run.report("estimating directly")
     direct = DirectEstimates(dataset, state)
@@ -40,16 +43,24 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
 
     incomplete = _incomplete_by_design(dataset, state.dimension, model.rank, direct)
     complete = direct.measured == state.dimension**2 - 1
-    stability = measure_stability(run, likelihood, state, model, not complete)
+    stability = measure_stability(run, likelihood, likeliest, model, not complete)
     if stability.rivals and not incomplete:
         reason = "two quite different states explain the counts equally well"
         telling = completeness.telling_string(*stability.rivals)
         incomplete = advice.incomplete_settings(reason, [telling])
     hidden = model.unresolved(dataset.shots)
-    error = _relative_error(hidden, stability, figures["purity"])
 
     run.report("checking the fit")
     summary, poor = _fit_quality(run, likelihood, model.trial(), stability.parameters, hidden)
+    blur = 2 * stability.squared_error / state.purity()
+    summary.marginal_fit = marginals = marginal_test(dataset, state, blur, hidden, run.rng("pairs"))
+    misfit = None
+    if poor and summary.goodness_of_fit:
+        misfit = advice.poor_fit(summary.goodness_of_fit, summary.worst_settings, run.options)
+    elif marginals and marginals.p_value < POOR_FIT_BELOW:
+        misfit = advice.poor_marginals(marginals, run.options)
+    poor = misfit is not None
+    error = relative_error(hidden, stability, figures, marginals)
 
     def warnings() -> Iterator[FitWarning]:
         yield from dataset.source.warnings
@@ -57,16 +68,18 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
             yield incomplete
         if error > UNDER_DETERMINED_ABOVE:
             yield advice.under_determined(error, dataset.shots, state.dimension, model.rank)
-        if poor and summary.goodness_of_fit:
-            yield advice.poor_fit(summary.goodness_of_fit, summary.worst_settings, run.options)
+        if misfit:
+            yield misfit
         if estimate.rank_capped:
             yield advice.rank_capped(model.rank)
-        if estimate.stop.by_budget:
+        if estimate.stop.early:
             yield advice.not_converged(estimate.stop)
         if at_odds := [f for f in (*figures.values(), *observables.values()) if f.disagrees]:
             yield advice.estimates_disagree(at_odds)
 
-    ambiguity = State.distance(*stability.rivals) / state.purity() ** 0.5 if stability.rivals else 0
+    ambiguity = 0.0
+    if stability.rivals:
+        ambiguity = stability.rivals[0].distance(stability.rivals[1]) / state.purity() ** 0.5
     summary.set_headline({name: figure.reported(poor) for name, figure in figures.items()})
     summary.observables = {label: figure.reported(poor) for label, figure in observables.items()}
     summary.warnings = list(warnings())
@@ -103,15 +116,6 @@ def _incomplete_by_design(
     return None
 
 
-def _relative_error(hidden: float, stability: Stability, purity: Figure) -> float:
-    """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖: shot noise, and a structure of squared norm `hidden`."""
-    if purity.direct:
-        # Hidden structure would show as purity that the fit lacks.
-        lacking = max(0.0, purity.direct.value - purity.fitted) + purity.direct.error
-        hidden = min(hidden, lacking + stability.squared_error)
-    return float(((stability.squared_error + hidden) / (purity.fitted + hidden)) ** 0.5)
-
-
 def _fit_quality(
     run: Run, likelihood: Likelihood, trial: TrialState, parameters: float, hidden: float
 ) -> tuple[Summary, bool]:
@@ -136,4 +140,7 @@ def _fit_quality(
         worst_settings=residuals.worst_settings(parameters),
         predictions=residuals.sample(run.rng("sample")),
     )
-    return summary, lenient is not None and lenient.p_value < POOR_FIT_BELOW
+    poor = lenient is not None and lenient.p_value < POOR_FIT_BELOW
+    if (test := summary.goodness_of_fit) and test.p_value < POOR_FIT_BELOW and not poor:
+        test.explanation = advice.FAINT_STRUCTURE
+    return summary, poor

@@ -13,7 +13,7 @@ from qtomo_common.options import Options
 from qtomo_estimator.methods import needs
 
 _OF_ALL = {"method", "rank", "max_rank", "seed", "shards", "max_sweeps", "max_seconds"}
-_OF_ALL |= {"observables"}
+_OF_ALL |= {"model", "observables"}
 _OF_ATOMIC = {field.name for field in fields(Options)}
 _OF_PAPER = _OF_ATOMIC - {"variant", "initial_rank", "rank_penalty", "prune_below", "ritz_pairs"}
 _OF_PAPER -= {"reweight_every", "refactor_every"}

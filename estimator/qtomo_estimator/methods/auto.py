@@ -1,40 +1,64 @@
-"""The default method: maximum likelihood, at a rank and floor that held-out shots support."""
+"""The default method: maximum likelihood, in the model and at the rank that held-out shots support.
+
+Atoms come first. Only if they leave noise unexplained are the noisy model and full rank tried too.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
+from qtomo_common.errors import UnsupportedError
 from qtomo_common.state import State
+from qtomo_estimator import costs
 from qtomo_estimator.estimate import Estimate
-from qtomo_estimator.lbfgs import SEARCH_TOLERANCE, Minimum, minimise
+from qtomo_estimator.evidence.local_fit import marginal_test
+from qtomo_estimator.held_out import FOLDS, Candidate, Fold, fit_folds, make_folds
+from qtomo_estimator.lbfgs import FINAL_TOLERANCE, SEARCH_TOLERANCE, Minimum, minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.methods.needs import auto_rank_range
-from qtomo_estimator.methods.rank_search import search_ranks
+from qtomo_estimator.methods.noise_search import NoiseSearch
+from qtomo_estimator.methods.rank_search import RankSearch
+from qtomo_estimator.methods.shrinkage import best_mixture, mixed_state
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.run import Run
 
-_FINAL_TOLERANCE = 1e-5
 _EXACT_TOLERANCE = 1e-9
 """For small systems at a given rank, where people compare digits with other programs."""
 _EXACT_UP_TO_DIMENSION = 64
 _NEGLIGIBLE_SHOTS = 0.01
+_CROSS_VALIDATE_UP_TO_DIMENSION = 32
+_CROSS_VALIDATE_UP_TO_ROWS = 20_000
+_FULL_RANK_NANOSECONDS = 2e8
+_NOISY_FROM_QUBITS = 3
+"""On fewer, the channels have as many parameters as any state."""
+_BEYOND_CHANCE = 2.0
+"""Nats. One more parameter gains χ²/2 by chance, which passes this in one fit of twenty."""
 
 
 def fit(run: Run) -> Estimate:
-    likelihood, rank = Likelihood(run.oracle, run.dataset), run.options.rank
-    _, highest = auto_rank_range(run.options, likelihood.dimension)
-    if rank is not None:
+    likelihood, options = Likelihood(run.oracle, run.dataset), run.options
+    _, highest = auto_rank_range(options, likelihood.dimension)
+    model = options.chosen_model
+    if options.rank is not None and model != "noisy":
         final = _fit_given_rank(run, likelihood, highest)
-        state = _pruned(final.model, likelihood) if rank == "full" else final.model.state()
+        state = _pruned(final.model, likelihood) if options.rank == "full" else final.model.state()
         return Estimate(state, final.stop, final.history)
 
-    search = search_ranks(run, likelihood, highest)
-    start, *others = fits = search.best.fits
-    if others:
-        start = min(fits, key=lambda fit: likelihood.loss(fit.trial()))
-        # One fold's floor may have reached zero, from where it could not rise again.
-        start = Atoms(start.factor, max(abs(fit.floor_root) for fit in fits))
-    final = minimise(run, "fitting all shots", likelihood, start, _FINAL_TOLERANCE)
-    state = _pruned(final.model, likelihood)
-    return Estimate(state, final.stop, final.history, search.scores, search.capped)
+    small = (
+        likelihood.dimension <= _CROSS_VALIDATE_UP_TO_DIMENSION
+        or run.dataset.measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS
+    )
+    folds = make_folds(run, likelihood, FOLDS if small else 1)
+    if model == "noisy":
+        # With too few shots to hold any out, the fit is judged on its own.
+        folds = folds or [Fold(likelihood, likelihood)]
+        first = RankSearch(run, folds, 1, "starting from").rank_one()
+        return NoiseSearch(run, folds, first, highest).estimate(likelihood)
+    atoms = RankSearch(run, folds, highest)
+    atoms.climb(rival=-np.inf)
+    if not run.exhausted() and (atoms.leaves_noise() or _leaves_local_noise(run, atoms)):
+        return _among_richer_models(run, likelihood, atoms, highest)
+    return _atoms_estimate(run, likelihood, atoms)
 
 
 def rough_fit(run: Run, stage: str, likelihood: Likelihood, rank: int) -> Minimum[Atoms]:
@@ -47,15 +71,102 @@ def rough_fit(run: Run, stage: str, likelihood: Likelihood, rank: int) -> Minimu
     return minimise(run, stage, likelihood, mixed, SEARCH_TOLERANCE, prepare=grown)
 
 
+def _leaves_local_noise(run: Run, atoms: RankSearch) -> bool:
+    """Noise on single qubits can be too unlike white noise to show in the floor."""
+    state, rng = atoms.chosen.fits[0].state(), run.rng("local noise")
+    test = marginal_test(run.dataset, state, 0.0, 0.0, rng) if atoms.folds else None
+    return test is not None and test.missing_noise > 3 * test.missing_noise_error
+
+
+def _among_richer_models(
+    run: Run, likelihood: Likelihood, atoms: RankSearch, highest: int
+) -> Estimate:
+    """Take the best of the atoms and the noisy model, or else mix them with the full-rank fit."""
+    offer_full = _full_rank_is_cheap(run)
+    if offer_full and len(atoms.folds) == 1:
+        # Near ties are common here, and one split would leave them to the seed.
+        atoms = RankSearch(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
+        atoms.climb(rival=-np.inf)
+    folds, notes = atoms.folds, []
+    noisy = full = None
+    if run.options.chosen_model == "auto" and _channels_apply(run):
+        try:
+            noisy = NoiseSearch(run, folds, atoms.rank_one(), highest, faint=not offer_full)
+        except UnsupportedError:
+            notes.append("The noisy model was not tried, since no worker has it. Upgrade them.")
+    if offer_full:
+        full = fit_folds(
+            run, "trying full rank", folds, [_full_rank_start(likelihood)] * len(folds)
+        )
+    rivals: list[Candidate] = [c for c in (noisy and noisy.best, full) if c]  # type: ignore[type-arg]
+    atoms.climb(rival=min((candidate.score for candidate in rivals), default=np.inf))
+
+    scores = {"atoms": atoms.chosen.score} | ({"noisy": noisy.best.score} if noisy else {})
+    noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - _BEYOND_CHANCE
+    shares, mixed_score = best_mixture(folds, [atoms.chosen, *rivals]) if full else ([], np.inf)
+    if mixed_score < scores["noisy" if noisy_wins else "atoms"] - _BEYOND_CHANCE:
+        start = _full_rank_start(likelihood)
+        final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
+        parts = [(shares[-1], likeliest := final.model.state())]
+        if shares[0]:
+            parts.append((shares[0], _atoms_estimate(run, likelihood, atoms).state))
+        if noisy and shares[1]:
+            parts.append((shares[1], noisy.estimate(likelihood).state))
+        estimate = Estimate(mixed_state(parts), final.stop, final.history, likeliest=likeliest)
+        estimate, scores["atoms"] = replace(estimate, rank_scores=atoms.scores), mixed_score
+    elif noisy and noisy_wins:
+        estimate = noisy.estimate(likelihood)
+    else:
+        estimate = _atoms_estimate(run, likelihood, atoms)
+    per_shot = {name: score / atoms.held_out_shots for name, score in scores.items()}
+    return replace(estimate, model_scores=per_shot, notes=notes)
+
+
+def _atoms_estimate(run: Run, likelihood: Likelihood, search: RankSearch) -> Estimate:
+    start, *others = fits = search.chosen.fits
+    if others:
+        start = min(fits, key=lambda fit: likelihood.loss(fit.trial()))
+        # One fold's floor may have reached zero, from where it could not rise again.
+        start = Atoms(start.factor, max(abs(fit.floor_root) for fit in fits))
+    final = minimise(run, "fitting all shots", likelihood, start, FINAL_TOLERANCE)
+    scores = {"atoms": search.chosen.score / search.held_out_shots} if search.folds else {}
+    state = _pruned(final.model, likelihood)
+    return Estimate(state, final.stop, final.history, search.scores, search.capped, scores)
+
+
 def _fit_given_rank(run: Run, likelihood: Likelihood, rank: int) -> Minimum[Atoms]:
     dimension = likelihood.dimension
     if rank == dimension:
-        factor = np.eye(dimension, dtype=likelihood.complex) / dimension**0.5
+        start = _full_rank_start(likelihood)
     else:
         factor = rough_fit(run, "finding the basin", likelihood, rank).model.factor
-        factor = factor / np.linalg.norm(factor)
-    tolerance = _EXACT_TOLERANCE if dimension <= _EXACT_UP_TO_DIMENSION else _FINAL_TOLERANCE
-    return minimise(run, f"fitting rank {rank}", likelihood, Atoms(factor, 0.0), tolerance)
+        start = Atoms(factor / np.linalg.norm(factor), 0.0)
+    tolerance = _EXACT_TOLERANCE if dimension <= _EXACT_UP_TO_DIMENSION else FINAL_TOLERANCE
+    return minimise(run, f"fitting rank {rank}", likelihood, start, tolerance)
+
+
+def _full_rank_start(likelihood: Likelihood) -> Atoms:
+    dimension = likelihood.dimension
+    return Atoms(np.eye(dimension, dtype=likelihood.complex) / dimension**0.5, 0.0)
+
+
+def _full_rank_is_cheap(run: Run) -> bool:
+    """It must also be allowed, and have a few shots for each of its D² parameters."""
+    measurement = run.dataset.measurement
+    dimension = measurement.dimension
+    if (run.options.max_rank or dimension) < dimension or run.dataset.shots < 4 * dimension**2:
+        return False
+    by_columns = dimension * 1e9 * costs.sweep_seconds(measurement)
+    cost = min(by_columns, costs.grid_cost(measurement, dimension))
+    return (
+        dimension > 2
+        and measurement.qubits <= costs.MATRIX_QUBITS
+        and cost < _FULL_RANK_NANOSECONDS
+    )
+
+
+def _channels_apply(run: Run) -> bool:
+    return run.dataset.qubits >= _NOISY_FROM_QUBITS and costs.can_sweep_channels(run.dataset)
 
 
 def _pruned(atoms: Atoms, likelihood: Likelihood) -> State:

@@ -1,74 +1,110 @@
 """Chooses the number of atoms, and whether to keep a floor, by their held-out scores."""
 
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
 
 from qtomo_common.summary import RankScore
-from qtomo_estimator.held_out import FOLDS, Candidate, Fold, fit_folds, make_folds, scored
+from qtomo_estimator.held_out import Candidate, Fold, fit_folds, scored
 from qtomo_estimator.lbfgs import MAX_STEPS, SEARCH_TOLERANCE, minimise
-from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.run import Run
 
-_CROSS_VALIDATE_UP_TO_DIMENSION = 32
-_CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _PROBE_STEPS = 6
-_BEYOND_DOUBT = 5
+BEYOND_DOUBT = 5
 """Nats for each amplitude of an atom. Fitting noise gains or loses about one."""
 _LEAST_STARTING_FLOOR = 1e-3
 _WORTH_AN_ATOM = 0.5
 """Nats. Below this, two ranks found the same state."""
 
 
-@dataclass(frozen=True, eq=False)
 class RankSearch:
-    best: Candidate[Atoms]
-    scores: list[RankScore]
-    capped: bool
+    """Adds atoms until the score gets clearly worse, or fails to improve twice in a row."""
 
+    def __init__(self, run: Run, folds: list[Fold], max_rank: int, stage: str = "trying") -> None:
+        self._run, self._stage, self.folds = run, stage, folds
+        self._dimension = run.oracle.dimension
+        self.held_out_shots = sum(fold.held_out.shots for fold in folds)
+        mixed = Atoms(np.zeros((self._dimension, 0), complex), 1.0)
+        if folds:
+            mixed = Atoms.maximally_mixed(folds[0].training)
+        self.best = scored(folds, [mixed] * len(folds)) if folds else Candidate([mixed], 0.0)
+        self.scores = [RankScore(0, self.best.score / self.held_out_shots)] if folds else []
+        self._latest, self._misses, self._gain = self.best, 0, np.inf
+        self._first: Candidate[Atoms] | None = None
+        # With the floor, rank D − 1 already holds every state.
+        self._top = min(max_rank, self._dimension - 1) if folds else 0
 
-def search_ranks(run: Run, likelihood: Likelihood, max_rank: int) -> RankSearch:
-    """Add atoms until the score gets clearly worse, or fails to improve twice in a row."""
-    small = (
-        likelihood.dimension <= _CROSS_VALIDATE_UP_TO_DIMENSION
-        or run.dataset.measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS
-    )
-    folds = make_folds(run, likelihood, FOLDS if small else 1)
-    mixed = Atoms.maximally_mixed(likelihood)
-    if not folds:
-        return RankSearch(Candidate([mixed], 0.0), [], capped=False)
-    held_out_shots = sum(fold.held_out.shots for fold in folds)
-    best = latest = scored(folds, [mixed] * len(folds))
-    scores, misses = [RankScore(0, best.score / held_out_shots)], 0
-    # With the floor, rank D − 1 already holds every state.
-    top = min(max_rank, likelihood.dimension - 1)
-    # An atom that is pure noise loses about this many nats, or more. A nearer miss may be chance.
-    clear_miss = max(8, likelihood.dimension / 2) if small else -np.inf
-    while latest.rank < top and misses < 2:
-        rank = min(top, latest.rank + max(1, latest.rank // 4))
-        latest = _grow(run, folds, latest, rank, give_up_above=None if small else best.score)
-        scores.append(RankScore(rank, latest.score / held_out_shots))
-        if latest.score < best.score - _WORTH_AN_ATOM:
-            best, misses = latest, 0
-        else:
-            misses += 2 if latest.score - best.score > clear_miss else 1
-        if run.exhausted():
-            break
-    capped = best.rank == top < likelihood.dimension - 1
-    return RankSearch(_with_or_without_floor(run, folds, best), scores, capped)
+    @property
+    def capped(self) -> bool:
+        return 0 < self.best.rank == self._top < self._dimension - 1
+
+    @cached_property
+    def chosen(self) -> Candidate[Atoms]:
+        """The best rank, with its floor only if that improves the score. It ends the search."""
+        self._misses = 2
+        return _with_or_without_floor(self._run, self._stage, self.folds, self.best)
+
+    def climb(self, rival: float) -> None:
+        """Go on, but pause at faint atoms that gain too little to catch up with a rival's score."""
+        # An atom that is pure noise loses this many nats or more. A nearer miss may be chance.
+        clear_miss = max(8, self._dimension / 2) if len(self.folds) > 1 else -np.inf
+        strong = BEYOND_DOUBT * self._dimension * len(self.folds)
+        while self._unfinished and not (self._first and self._run.exhausted()):
+            faint = self._gain < strong and self.best.rank > 1
+            if faint and self.best.score - rival > 2 * self._gain:
+                return
+            latest = self._add_atoms()
+            if (gain := self.best.score - latest.score) > _WORTH_AN_ATOM:
+                self.best, self._misses, self._gain = latest, 0, gain
+            else:
+                self._misses += 2 if -gain > clear_miss else 1
+
+    def rank_one(self) -> Candidate[Atoms]:
+        return self._first or self._add_atoms()
+
+    def leaves_noise(self) -> bool:
+        """Say whether there is more to the state than a few strong atoms.
+
+        The signs are faint atoms, a floor, or held-out shots that want the fit blurred by more than
+        its own error explains.
+        """
+        if self._unfinished or not self.folds:
+            return self._unfinished
+        pairs = list(zip(self.folds, self.chosen.fits, strict=True))
+        if any(fit.floor > fold.blur for fold, fit in pairs):
+            return True
+        return sum(fold.score(fit, blurs=2) for fold, fit in pairs) < self.chosen.score
+
+    @property
+    def _unfinished(self) -> bool:
+        return self._latest.rank < self._top and self._misses < 2
+
+    def _add_atoms(self) -> Candidate[Atoms]:
+        below = self._latest
+        rank = min(self._top, below.rank + max(1, below.rank // 4))
+        give_up_above = self.best.score if len(self.folds) == 1 else None
+        stage = f"{self._stage} rank {rank}"
+        latest = _grow(self._run, stage, self.folds, below, rank, give_up_above)
+        self.scores.append(RankScore(rank, latest.score / self.held_out_shots))
+        self._latest, self._first = latest, self._first or latest
+        return latest
 
 
 def _grow(
-    run: Run, folds: list[Fold], below: Candidate[Atoms], rank: int, give_up_above: float | None
+    run: Run,
+    name: str,
+    folds: list[Fold],
+    below: Candidate[Atoms],
+    rank: int,
+    give_up_above: float | None,
 ) -> Candidate[Atoms]:
     """Fit the next rank. On large data, a few steps show whether it is going to pay."""
     probing = give_up_above is not None and below.rank > 0
     steps, fits, shared_start = _PROBE_STEPS if probing else MAX_STEPS, [], None
     for k, (fold, smaller) in enumerate(zip(folds, below.fits, strict=True)):
-        stage = f"trying rank {rank}, fold {k + 1}"
+        stage = f"{name}, fold {k + 1}"
         grown = partial(Atoms.grown, likelihood=fold.training, rank=rank, rng=run.rng(stage))
         start = shared_start or smaller
         fit = minimise(run, stage, fold.training, start, SEARCH_TOLERANCE, steps, grown).model
@@ -83,9 +119,9 @@ def _grow(
     while candidate.score >= give_up_above:
         if candidate.score > previous - _WORTH_AN_ATOM:
             return candidate
-        stage, previous = f"trying rank {rank}, turn {next(turns)}", candidate.score
+        stage, previous = f"{name}, turn {next(turns)}", candidate.score
         candidate = fit_folds(run, stage, folds, candidate.fits, steps)
-    return fit_folds(run, f"fitting rank {rank}", folds, candidate.fits)
+    return fit_folds(run, f"{name}, to the end", folds, candidate.fits)
 
 
 def _beyond_doubt(fold: Fold, before: Atoms, after: Atoms) -> bool:
@@ -94,7 +130,7 @@ def _beyond_doubt(fold: Fold, before: Atoms, after: Atoms) -> bool:
     A faint atom may not: it would carry over what it learnt from their held-out shots.
     """
     noise = fold.training.dimension * (after.rank - before.rank)
-    return fold.score(before) - fold.score(after) > _BEYOND_DOUBT * noise
+    return fold.score(before) - fold.score(after) > BEYOND_DOUBT * noise
 
 
 def _has_floor(folds: list[Fold], candidate: Candidate[Atoms]) -> bool:
@@ -104,15 +140,15 @@ def _has_floor(folds: list[Fold], candidate: Candidate[Atoms]) -> bool:
 
 
 def _with_or_without_floor(
-    run: Run, folds: list[Fold], floored: Candidate[Atoms]
+    run: Run, stage: str, folds: list[Fold], floored: Candidate[Atoms]
 ) -> Candidate[Atoms]:
     if floored.rank == 0:
         return floored
     bare = [Atoms(fit.factor, 0.0) for fit in floored.fits]
     if not _has_floor(folds, floored):
         return Candidate(bare, floored.score)
-    probe = fit_folds(run, "trying no floor", folds, bare, _PROBE_STEPS)
-    if probe.score > floored.score + _BEYOND_DOUBT * folds[0].training.dimension:
+    probe = fit_folds(run, f"{stage} no floor", folds, bare, _PROBE_STEPS)
+    if probe.score > floored.score + BEYOND_DOUBT * folds[0].training.dimension:
         return floored
-    settled = fit_folds(run, "fitting no floor", folds, probe.fits)
+    settled = fit_folds(run, f"{stage} no floor, to the end", folds, probe.fits)
     return min(settled, floored, key=lambda candidate: candidate.score)

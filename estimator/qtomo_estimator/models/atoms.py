@@ -23,6 +23,8 @@ _LEAST_NEW_WEIGHT = 0.005
 class Atoms(Model):
     """σ = UU† + floor · I/D. A floor of zero has no gradient, and stays zero."""
 
+    name = "atoms"
+
     factor: Array
     """U, of shape (D, R). Each column is an atom times the square root of its weight."""
     floor_root: float

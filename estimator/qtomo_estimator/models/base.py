@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Model(ABC):
 
     Subclasses are frozen dataclasses of arrays and numbers, which is how a checkpoint stores them.
     """
+
+    name: ClassVar[str]
 
     @classmethod
     @abstractmethod

@@ -21,7 +21,8 @@ _JUMPS = np.array([[[0, 1], [0, 0]], [[0, 0], [1, 0]], np.diag([1, -1]) / 2**0.5
 """Decay, excitation and dephasing: an orthonormal basis of the traceless matrices."""
 _FIRST_AMPLITUDE = 0.1
 """Each jump starts with a chance of about 1%. At zero it would have no gradient."""
-_CURVATURE = 1.0
+_CURVATURE = 0.25
+"""Of the loss along an amplitude, beside that along an atom. Measured: it takes fewest steps."""
 _LANCZOS_STEPS = 6
 _NEW_WEIGHT = 0.01
 
@@ -35,16 +36,19 @@ class Noisy(Model):
     from a unitary, which the atoms can supply themselves.
     """
 
+    name = "noisy"
+
     factor: Array
     amplitudes: Array
     """(N, 3) real amplitudes of `_JUMPS`, for noise that is symmetric about Z. Or else (N, 3, 3)
     complex ones, each row of which combines them into one jump."""
 
     @classmethod
-    def around(cls, atoms: Array) -> Noisy:
-        """Return this factor, scaled as given, with a little noise of every kind."""
-        qubits = len(atoms).bit_length() - 1
-        return cls(atoms, np.full((qubits, 3), _FIRST_AMPLITUDE))
+    def around(cls, atoms: Atoms) -> Noisy:
+        """Return these atoms with a little noise of every kind in place of their floor."""
+        scale = atoms.trial().trace() ** 0.5 / max(float(np.linalg.norm(atoms.factor)), 1e-15)
+        qubits = len(atoms.factor).bit_length() - 1
+        return cls(atoms.factor * scale, np.full((qubits, 3), _FIRST_AMPLITUDE))
 
     @classmethod
     def of(cls, state: State, likelihood: Likelihood) -> Noisy:
@@ -86,6 +90,7 @@ class Noisy(Model):
 
     def gradient(self, slope: TrialState) -> Array:
         operators, roots, vectors, root = self._normalised()
+        assert slope.channels is not None
         # R_ab = ½ tr(σ_a K σ_b K†) gives ∂F/∂K*, and K = A S^(−1/2) then depends on A twice.
         mixed = np.einsum("qab,aij,blm->qijlm", slope.channels, paulis.MATRICES, paulis.MATRICES)
         by_kraus = np.einsum("qijlm,qkjl->qkim", mixed, operators @ root[:, None]) / 2
@@ -115,6 +120,15 @@ class Noisy(Model):
         """Return the same state, with channels that are free to take any form."""
         return Noisy(self.factor, self._combinations())
 
+    def depolarised(self, chance: float) -> Noisy:
+        """Return this with so much more chance of a random Pauli error on each qubit."""
+        # A jump of amplitude a happens with a chance of about a²/2, and there are three.
+        added = 2 * chance / 3
+        if self.amplitudes.ndim == 2:
+            return Noisy(self.factor, np.sqrt(self.amplitudes**2 + added))
+        rates = _adjoint(self.amplitudes) @ self.amplitudes + (added + 1e-14) * np.eye(3)
+        return Noisy(self.factor, _adjoint(np.linalg.cholesky(rates)))
+
     def grown(self, likelihood: Likelihood, rank: int, rng: np.random.Generator) -> Noisy:
         """Add atoms up to `rank`, along the leading eigenvectors of G."""
         new, trial = rank - self.rank, self.trial()
@@ -124,8 +138,7 @@ class Noisy(Model):
         return Noisy(np.hstack([self.factor, added]), self.amplitudes)
 
     def restarted(self, likelihood: Likelihood, rng: np.random.Generator) -> Noisy:
-        factor = self._atoms().restarted(likelihood, rng).factor
-        fresh = Noisy.around(factor / np.linalg.norm(factor))
+        fresh = Noisy.around(self._atoms().restarted(likelihood, rng))
         return fresh if self.amplitudes.ndim == 2 else fresh.unsymmetric()
 
     def _atoms(self) -> Atoms:

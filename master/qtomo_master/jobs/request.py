@@ -64,7 +64,8 @@ def admitted(request: Request, limits: Limits) -> Request:
     allowed = max(1, min(affordable, limits.max_rank))
     if allowed == ceiling:
         return request
-    return replace(request, options=replace(options, max_rank=allowed))
+    # A highest rank would otherwise imply the model `atoms`.
+    return replace(request, options=replace(options, max_rank=allowed, model=options.chosen_model))
 
 
 def _named_rank(dataset: Dataset, options: Options) -> int:

@@ -18,16 +18,24 @@ _SHORT_RUN = 8
 
 
 @kernel
-def _rotate(source: Array, target: Array, gate: Array) -> None:
-    """Apply [[c, s], [−s*, c]] to the first qubit. Imaginary parts follow the real ones."""
-    c, sr, si = gate[0], gate[1], gate[2]
-    half = len(source) // 4
-    xr, yr, xi, yi = source, source[half:], source[2 * half :], source[3 * half :]
-    re, im = target, target[2 * half :]
+def _rotate_part(own: Array, other: Array, target: Array, c: float, sr: float, si: float) -> None:
+    half = len(own) // 2
+    own_second, other_second = own[half:], other[half:]
     for i in range(half):
-        ar, ai, br, bi = xr[i], xi[i], yr[i], yi[i]
-        re[2 * i], re[2 * i + 1] = c * ar + sr * br - si * bi, c * br - sr * ar - si * ai
-        im[2 * i], im[2 * i + 1] = c * ai + sr * bi + si * br, c * bi - sr * ai + si * ar
+        a, b, x, y = own[i], own_second[i], other[i], other_second[i]
+        target[2 * i], target[2 * i + 1] = c * a + sr * b - si * y, c * b - sr * a - si * x
+
+
+@kernel
+def _rotate(source: Array, target: Array, gate: Array) -> None:
+    """Apply [[c, s], [−s*, c]] to the first qubit. Imaginary parts follow the real ones.
+
+    The two parts have a loop each, since one loop with both would not be vectorised.
+    """
+    size = len(source) // 2
+    re, im = source[:size], source[size:]
+    _rotate_part(re, im, target, gate[0], gate[1], gate[2])
+    _rotate_part(im, re, target[size:], gate[0], gate[1], -gate[2])
 
 
 @kernel

@@ -14,7 +14,7 @@ from qtomo.circuits.qasm.places import add_line
 from qtomo.circuits.qasm.scope import Register, Scope
 from qtomo.circuits.qasm.wires import Wires
 from qtomo_common.errors import InputError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 BUILT_IN_FILES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc")
 _STEPS_A_TURN = 5

@@ -10,7 +10,7 @@ from openqasm3.parser import QASM3ParsingError, QASMNodeVisitor, qasm3Lexer, qas
 from qtomo.circuits.qasm import limits
 from qtomo.circuits.qasm.places import add_line
 from qtomo_common.errors import InputError, LimitError
-from qtomo_common.rpc.text import printable
+from qtomo_common.text import printable
 
 _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _VERSION = re.compile(r"\s*OPENQASM\s+(\d{1,9})")

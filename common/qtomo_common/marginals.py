@@ -9,6 +9,8 @@ import numpy as np
 
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
+from qtomo_common.noisy_state import NoisyState
+from qtomo_common.pauli_basis import transfer_matrices
 from qtomo_common.state import State
 
 _BLOCK_AMPLITUDES = 1 << 13
@@ -24,6 +26,8 @@ class Marginals:
     @classmethod
     def of(cls, state: State) -> Marginals:
         """Take the inner products of U and of every σU. The floor adds nothing to them."""
+        if isinstance(state, NoisyState):
+            return cls.of(state.before_noise)._after(transfer_matrices(state.channels)[:, :3])
         factor, qubits = state.factor, state.qubits
         gram = np.zeros((3 * qubits + 1,) * 2)
         height = max(1, _BLOCK_AMPLITUDES // max(1, state.rank))
@@ -38,11 +42,18 @@ class Marginals:
             gram += block @ block.T
         return cls(gram[0, 1:].reshape(qubits, 3), gram[1:, 1:].reshape(qubits, 3, qubits, 3))
 
+    def table(self, first: int, second: int | None) -> Array:
+        """Return ⟨σ_a σ_b⟩ of two qubits, over X, Y, Z, I. With no second, only b = I is filled."""
+        table = np.zeros((4, 4))
+        table[:, paulis.UNREAD] = *self.bloch[first], 1
+        if second is not None:
+            table[:3, :3] = self.correlations[first, :, second]
+            table[paulis.UNREAD, :3] = self.bloch[second]
+        return table
+
     def pair(self, first: int, second: int) -> Array:
         """Return the 4×4 density matrix of two qubits."""
-        table = np.ones((4, 4))
-        table[:3, :3] = self.correlations[first, :, second]
-        table[:3, paulis.UNREAD], table[paulis.UNREAD, :3] = self.bloch[first], self.bloch[second]
+        table = self.table(first, second)
         matrix = np.einsum("ab,aij,bkl->ikjl", table, paulis.MATRICES, paulis.MATRICES)
         return np.asarray(matrix.reshape(4, 4) / 4)
 
@@ -55,6 +66,15 @@ class Marginals:
             joint = _entropy(np.linalg.eigvalsh(self.pair(i, j)))
             shared[i, j] = shared[j, i] = max(0.0, single[i] + single[j] - joint)
         return shared
+
+    def _after(self, transfer: Array) -> Marginals:
+        """Return the marginals after these (N, 3, 4) transfer matrices."""
+        linear, shift = transfer[:, :, :3], transfer[:, :, paulis.UNREAD]
+        bloch = np.einsum("qab,qb->qa", linear, self.bloch) + shift
+        # A channel's shift drops out of the connected correlations.
+        connected = self.correlations - np.multiply.outer(self.bloch, self.bloch)
+        connected = np.einsum("qab,qbrd,rcd->qarc", linear, connected, linear, optimize=True)
+        return Marginals(bloch, connected + np.multiply.outer(bloch, bloch))
 
 
 def _entropy(eigenvalues: Array) -> float:

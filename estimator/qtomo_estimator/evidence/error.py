@@ -1,0 +1,42 @@
+"""How far the fitted state lies from the true one: shot noise, and what the model cannot hold."""
+
+from collections.abc import Mapping
+
+from qtomo_common.summary import MarginalTest
+from qtomo_estimator.evidence.figures import Figure
+from qtomo_estimator.evidence.stability import Stability
+
+
+def relative_error(
+    hidden: float,
+    stability: Stability,
+    figures: Mapping[str, Figure],
+    marginals: MarginalTest | None,
+) -> float:
+    """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖. `hidden` is the squared norm of structure too faint to fit."""
+    purity = figures["purity"]
+    if purity.direct:
+        # Hidden structure would show as purity that the fit lacks.
+        lacking = max(0.0, purity.direct.value - purity.fitted) + purity.direct.error
+        hidden = min(hidden, lacking + stability.squared_error)
+    bias = _squared_bias(figures, marginals, stability.squared_error)
+    return float(((stability.squared_error + hidden + bias) / (purity.fitted + hidden)) ** 0.5)
+
+
+def _squared_bias(
+    figures: Mapping[str, Figure], marginals: MarginalTest | None, shot_noise: float
+) -> float:
+    """Return the squared distance that the checks show, beyond twice their own errors.
+
+    A state whose fidelity is off by x, or whose purity P is off by 2x√P, is at least x from the
+    truth. The weight x is missing elsewhere too, mostly among a few errors, which adds about half.
+    Shot noise itself lowers a fidelity by half of its squared norm, and that is counted already.
+    """
+    offsets = [(marginals.missing_noise, marginals.missing_noise_error)] if marginals else []
+    for name, figure in figures.items():
+        if figure.direct:
+            scale = 2 * figure.fitted**0.5 if name == "purity" else 1.0
+            offset = figure.fitted - figure.direct.value
+            offset = max(offset, -offset - shot_noise / 2, 0.0)
+            offsets.append((offset / scale, figure.direct.error / scale))
+    return 1.5 * max([0.0, *(offset**2 - (2 * error) ** 2 for offset, error in offsets)])

@@ -1,0 +1,124 @@
+"""Fits the noisy model: the form of its channels, its number of atoms, and the noise they hide."""
+
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from qtomo_common.summary import RankScore
+from qtomo_estimator.estimate import Estimate
+from qtomo_estimator.held_out import Candidate, Fold, fit_folds, scored
+from qtomo_estimator.lbfgs import FINAL_TOLERANCE, MAX_STEPS, SEARCH_TOLERANCE, minimise
+from qtomo_estimator.likelihood import Likelihood
+from qtomo_estimator.methods.rank_search import BEYOND_DOUBT
+from qtomo_estimator.models.atoms import Atoms
+from qtomo_estimator.models.noisy import Noisy
+from qtomo_estimator.run import Run
+
+_PROBE_STEPS = 5
+_MOST_ATOMS = 8
+"""Unless a higher rank is asked for. A state that needs more is no job for this model."""
+_MOST_HIDDEN = 12
+"""The noise that atoms can hide, in units of their own infidelity. A product state hides 6."""
+
+
+class NoiseSearch:
+    """Adds atoms while the held-out score improves, then frees the channels if that pays too."""
+
+    def __init__(
+        self, run: Run, folds: list[Fold], first: Candidate[Atoms], highest: int, faint: bool = True
+    ) -> None:
+        """`first` are fits of one atom. Without `faint`, only atoms beyond doubt are added."""
+        self._run, self._folds = run, folds
+        self._held_out_shots = sum(fold.held_out.shots for fold in folds)
+        options = run.options
+        self._top = highest if options.rank or options.max_rank else min(highest, _MOST_ATOMS)
+        # Unless the model was asked for, it must at least do better than one atom and a floor.
+        rival = np.inf if options.model == "noisy" else first.score
+        starts = scored(folds, [Noisy.around(fit) for fit in first.fits])
+        self.best = self._settled("trying noise on each qubit", starts, rival)
+        self._scores = [RankScore(1, self.best.score / self._held_out_shots)]
+        if len(folds) > 1 or self.best.score < rival:
+            self._add_atoms(0.0 if faint else BEYOND_DOUBT * run.oracle.dimension)
+            self._free_channels()
+
+    def estimate(self, likelihood: Likelihood) -> Estimate:
+        """Fit all the shots."""
+        start = min(self.best.fits, key=lambda fit: likelihood.loss(fit.trial()))
+        final = minimise(
+            self._run, "fitting noise to all shots", likelihood, start, FINAL_TOLERANCE
+        )
+        # Shot noise, and so what is hidden, falls as 1/shots.
+        hidden = self._hidden_noise() * self._folds[0].training.shots / likelihood.shots
+        return Estimate(
+            final.model.depolarised(hidden).state(),
+            final.stop,
+            final.history,
+            self._scores,
+            self.best.rank == self._top < likelihood.dimension and not self._run.options.rank,
+            {"noisy": self.best.score / self._held_out_shots},
+            Noisy,
+            final.model.state(),
+        )
+
+    def _add_atoms(self, least_gain: float) -> None:
+        """Add atoms while each gains so many nats in a fold, on average."""
+        run, folds, fixed = self._run, self._folds, self._run.options.rank is not None
+        steps = MAX_STEPS if len(folds) > 1 else _PROBE_STEPS
+        while self.best.rank < self._top and (fixed or not run.exhausted()):
+            rank, fits = self._top if fixed else self.best.rank + 1, []
+            stage = f"trying noise on {rank} atoms"
+            for k, (fold, fit) in enumerate(zip(folds, self.best.fits, strict=True)):
+                own = f"{stage}, start {k + 1}"
+                grown = partial(Noisy.grown, likelihood=fold.training, rank=rank, rng=run.rng(own))
+                found = minimise(run, own, fold.training, fit, SEARCH_TOLERANCE, steps, grown).model
+                fits.append(found)
+                if least_gain and not k and fold.score(fit) - fold.score(found) < least_gain / 2:
+                    return
+            larger = scored(folds, fits)
+            if len(folds) == 1:
+                larger = self._settled(stage, larger, np.inf if fixed else self.best.score)
+            self._scores.append(RankScore(rank, larger.score / self._held_out_shots))
+            if larger.score >= self.best.score - least_gain * len(folds) and not fixed:
+                return
+            self.best = larger
+
+    def _free_channels(self) -> None:
+        """Keep the symmetric form, which is easier to read, unless each qubit gains a nat."""
+        starts = [fit.unsymmetric() for fit in self.best.fits]
+        free = fit_folds(self._run, "trying any channel", self._folds, starts)
+        if free.score < self.best.score - self._run.dataset.qubits:
+            self.best = free
+
+    def _settled(self, stage: str, start: Candidate[Noisy], rival: float) -> Candidate[Noisy]:
+        """Fit to the end. On large data, stop once a few steps close too little of the gap."""
+        turns = count(1)
+        while len(self._folds) == 1 and rival < np.inf:
+            turn = f"{stage}, turn {next(turns)}"
+            before, start = start, fit_folds(self._run, turn, self._folds, start.fits, _PROBE_STEPS)
+            if start.score < rival:
+                break
+            # The gains of successive turns fall by more than half, so they sum to under twice this.
+            if start.score - rival >= 2 * (before.score - start.score):
+                return start
+        return fit_folds(self._run, stage, self._folds, start.fits)
+
+    def _hidden_noise(self) -> float:
+        """Return the chance of an error on each qubit that the fit mistook for part of its atoms.
+
+        Atoms have so many parameters that they imitate some of the noise, and the channels come
+        out too weak. Channels fitted to held-out shots err as much the other way, because they
+        take the atoms' own error for noise. The truth lies halfway.
+        """
+        fits, folds = self.best.fits, self._folds
+        own_error = min(0.05, fits[0].free_parameters / (2 * folds[0].training.shots))
+        chances = np.linspace(0, _MOST_HIDDEN * own_error / self._run.dataset.qubits, 7)
+        losses: list[float] = []
+        for chance in chances:
+            trials = (fit.depolarised(chance).trial() for fit in fits)
+            losses.append(sum(f.held_out.loss(t) for f, t in zip(folds, trials, strict=True)))
+            if len(losses) >= 3 and losses[-1] > losses[-2]:
+                break
+        curve, slope, _ = np.polyfit(chances[: len(losses)][-3:], losses[-3:], 2)
+        best = -slope / (2 * curve) if curve > 0 else chances[np.argmin(losses)]
+        return float(np.clip(best, 0, chances[-1])) / 2
