@@ -82,7 +82,7 @@ def grid_cost(measurement: Measurement, rank: int) -> float:
     if (cells := float(np.prod(sizes, dtype=float))) > _GRID_CELLS:
         return np.inf
     matrix = measurement.dimension**2 * (6 * measurement.qubits + 0.8 * rank)
-    return 40_000 * measurement.qubits + 6 * cells + 16 * measurement.rows + matrix
+    return 40_000 * measurement.qubits + 10 * cells + 20 * measurement.rows + matrix
 
 
 def channel_cost(measurement: Measurement) -> float:

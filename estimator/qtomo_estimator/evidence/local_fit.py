@@ -69,7 +69,7 @@ def marginal_test(
     scale = 2 * max(square, pooled.variance @ pooled.variance) / mean
     overall = gammaincc(mean / scale, statistic / scale)
 
-    strength = max(local @ local, 1e-12)
+    strength = max(float(local @ local), 1e-12)
     spread = (
         max(float(np.linalg.norm(sample @ local)) ** 2, local**2 @ pooled.variance, 1e-12) ** 0.5
     )

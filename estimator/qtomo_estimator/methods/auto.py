@@ -18,7 +18,7 @@ from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.methods.needs import auto_rank_range
 from qtomo_estimator.methods.noise_search import NoiseSearch
 from qtomo_estimator.methods.rank_search import RankSearch
-from qtomo_estimator.methods.shrinkage import best_mixture, mixed_state
+from qtomo_estimator.methods.shrinkage import best_mixture, shrunk_state
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.run import Run
 
@@ -104,15 +104,17 @@ def _among_richer_models(
     scores = {"atoms": atoms.chosen.score} | ({"noisy": noisy.best.score} if noisy else {})
     noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - _BEYOND_CHANCE
     shares, mixed_score = best_mixture(folds, [atoms.chosen, *rivals]) if full else ([], np.inf)
-    if mixed_score < scores["noisy" if noisy_wins else "atoms"] - _BEYOND_CHANCE:
+    if (gain := scores["noisy" if noisy_wins else "atoms"] - mixed_score) > _BEYOND_CHANCE:
         start = _full_rank_start(likelihood)
         final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
-        parts = [(shares[-1], likeliest := final.model.state())]
+        likeliest, parts = final.model.state(), []
         if shares[0]:
             parts.append((shares[0], _atoms_estimate(run, likelihood, atoms).state))
         if noisy and shares[1]:
             parts.append((shares[1], noisy.estimate(likelihood).state))
-        estimate = Estimate(mixed_state(parts), final.stop, final.history, likeliest=likeliest)
+        estimate = Estimate(
+            shrunk_state(likeliest, parts, gain), final.stop, final.history, likeliest=likeliest
+        )
         estimate, scores["atoms"] = replace(estimate, rank_scores=atoms.scores), mixed_score
     elif noisy and noisy_wins:
         estimate = noisy.estimate(likelihood)

@@ -16,6 +16,10 @@ from qtomo_estimator.held_out import Candidate, Fold
 
 _STEPS = 50
 """Shares are searched in steps of 2%."""
+_DECISIVE_GAIN = 12.5
+"""Nats: five standard deviations."""
+_STRONG_WEIGHT = 0.25
+"""Well above the noise on an eigenvalue, wherever full rank is offered."""
 
 
 def best_mixture(
@@ -41,7 +45,19 @@ def best_mixture(
     return shares[scores.argmin()].tolist(), float(scores.min())
 
 
-def mixed_state(parts: Sequence[tuple[float, State]]) -> State:
-    """Return Σ share · state, with its eigenvectors for atoms."""
-    values, vectors = np.linalg.eigh(sum(share * state.dense() for share, state in parts))
-    return State.from_factor(vectors * np.sqrt(values.clip(0)))
+def shrunk_state(full: State, simpler: Sequence[tuple[float, State]], gain: float) -> State:
+    """Mix shares of simpler fits into the full-rank one, but keep its strong atoms' weights.
+
+    Those are measured well with no model, and are just where a simple model is biased. They also
+    set the fidelity, which then does not depend on the shares. `gain` is the nats by which the
+    mixture beats the best simple fit. While that is small, the weights move only part of the way,
+    so that the answer does not jump as the mixture takes over.
+    """
+    matrix = full.dense()
+    mixture = matrix + sum(share * (state.dense() - matrix) for share, state in simpler)
+    values, vectors = np.linalg.eigh(mixture)
+    values, strong = values.clip(0), values > _STRONG_WEIGHT
+    measured = np.vecdot(vectors[:, strong], matrix @ vectors[:, strong], axis=0).real
+    values[strong] += min(1.0, gain / _DECISIVE_GAIN) * (measured - values[strong])
+    values[~strong] *= max(0.0, 1 - values[strong].sum()) / max(values[~strong].sum(), 1e-15)
+    return State.from_factor(vectors * np.sqrt(values))
