@@ -14,6 +14,8 @@ from qtomo_estimator.oracle import TrialState
 from qtomo_estimator.run import Run
 
 FOLDS = 5
+BEYOND_CHANCE = 2.0
+"""Nats. One more parameter gains χ²/2 by chance, which passes this in one fit of twenty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Fold:
         Otherwise one held-out shot where it predicts nearly none would decide its score, and
         would favour any spurious parameter that fills the gap.
         """
-        return model.trial().blurred(blurs * self.blur)
+        return model.trial().blurred(min(1.0, blurs * self.blur))
 
     def score(self, model: Model, blurs: int = 1) -> float:
         """Return the loss of the held-out shots, in nats."""

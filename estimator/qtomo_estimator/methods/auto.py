@@ -4,6 +4,7 @@ Atoms come first. Only if they leave noise unexplained are the noisy model and f
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from qtomo_common.state import State
 from qtomo_estimator import costs
 from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence.local_fit import marginal_test
-from qtomo_estimator.held_out import FOLDS, Candidate, Fold, fit_folds, make_folds
+from qtomo_estimator.held_out import BEYOND_CHANCE, FOLDS, Candidate, Fold, fit_folds, make_folds
 from qtomo_estimator.lbfgs import FINAL_TOLERANCE, SEARCH_TOLERANCE, Minimum, minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.methods.needs import auto_rank_range
 from qtomo_estimator.methods.noise_search import NoiseSearch
 from qtomo_estimator.methods.rank_search import RankSearch
-from qtomo_estimator.methods.shrinkage import best_mixture, shrunk_state
+from qtomo_estimator.methods.shrinkage import find_shrinkage
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.run import Run
 
@@ -31,8 +32,6 @@ _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _FULL_RANK_NANOSECONDS = 2e8
 _NOISY_FROM_QUBITS = 3
 """On fewer, the channels have as many parameters as any state."""
-_BEYOND_CHANCE = 2.0
-"""Nats. One more parameter gains χ²/2 by chance, which passes this in one fit of twenty."""
 
 
 def fit(run: Run) -> Estimate:
@@ -98,24 +97,23 @@ def _among_richer_models(
         full = fit_folds(
             run, "trying full rank", folds, [_full_rank_start(likelihood)] * len(folds)
         )
-    rivals: list[Candidate] = [c for c in (noisy and noisy.best, full) if c]  # type: ignore[type-arg]
-    atoms.climb(rival=min((candidate.score for candidate in rivals), default=np.inf))
+    rivals = [candidate.score for candidate in (noisy and noisy.best, full) if candidate]
+    atoms.climb(rival=min(rivals, default=np.inf))
 
-    scores = {"atoms": atoms.chosen.score} | ({"noisy": noisy.best.score} if noisy else {})
-    noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - _BEYOND_CHANCE
-    shares, mixed_score = best_mixture(folds, [atoms.chosen, *rivals]) if full else ([], np.inf)
-    if (gain := scores["noisy" if noisy_wins else "atoms"] - mixed_score) > _BEYOND_CHANCE:
+    simple: dict[str, Candidate[Any]] = {"atoms": atoms.chosen}
+    simple |= {"noisy": noisy.best} if noisy else {}
+    scores = {name: candidate.score for name, candidate in simple.items()}
+    noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - BEYOND_CHANCE
+    best = simple["noisy" if noisy_wins else "atoms"]
+    if full and (shrinkage := find_shrinkage(folds, list(simple.values()), best, full)):
         start = _full_rank_start(likelihood)
         final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
-        likeliest, parts = final.model.state(), []
-        if shares[0]:
-            parts.append((shares[0], _atoms_estimate(run, likelihood, atoms).state))
-        if noisy and shares[1]:
-            parts.append((shares[1], noisy.estimate(likelihood).state))
-        estimate = Estimate(
-            shrunk_state(likeliest, parts, gain), final.stop, final.history, likeliest=likeliest
-        )
-        estimate, scores["atoms"] = replace(estimate, rank_scores=atoms.scores), mixed_score
+        fits = [_atoms_estimate(run, likelihood, atoms).state if shrinkage.shares[0] else None]
+        if noisy:
+            fits.append(noisy.estimate(likelihood).state if shrinkage.shares[1] else None)
+        likeliest, scores["atoms"] = final.model.state(), shrinkage.score
+        state = shrinkage.state(likeliest, fits)
+        estimate = Estimate(state, final.stop, final.history, atoms.scores, likeliest=likeliest)
     elif noisy and noisy_wins:
         estimate = noisy.estimate(likelihood)
     else:

@@ -75,7 +75,9 @@ class RankSearch:
         pairs = list(zip(self.folds, self.chosen.fits, strict=True))
         if any(fit.floor > fold.blur for fold, fit in pairs):
             return True
-        return sum(fold.score(fit, blurs=2) for fold, fit in pairs) < self.chosen.score
+        # Each atom adds about one blur to that error.
+        own, more = (sum(f.score(fit, k * fit.rank) for f, fit in pairs) for k in (1, 2))
+        return more < own
 
     @property
     def _unfinished(self) -> bool:

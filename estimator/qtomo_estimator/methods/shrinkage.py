@@ -1,31 +1,72 @@
 """Mixing fits of different models, in the shares that held-out shots like best.
 
 A simple model is biased, and a fit of full rank is noisy. A mixture shrinks the weak atoms of the
-second towards the first, and beats both. Its shares also vary smoothly with the data, where a
-choice of one model would jump.
+second towards the first, and beats both. It also varies smoothly with the split of the shots,
+where a choice between near equals would jump.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
+from qtomo_common.arrays import Array
 from qtomo_common.state import State
-from qtomo_estimator.held_out import Candidate, Fold
+from qtomo_estimator.held_out import BEYOND_CHANCE, Candidate, Fold
+from qtomo_estimator.lbfgs import SEARCH_TOLERANCE
 
 _STEPS = 50
 """Shares are searched in steps of 2%."""
-_DECISIVE_GAIN = 12.5
-"""Nats: five standard deviations."""
+_DECISIVE = 12.5
+"""Nats. Folds share their shots, so chance gains up to χ², and this is 3.5 standard deviations."""
 _STRONG_WEIGHT = 0.25
 """Well above the noise on an eigenvalue, wherever full rank is offered."""
 
 
-def best_mixture(
-    folds: list[Fold], candidates: Sequence[Candidate[Any]]
-) -> tuple[list[float], float]:
-    """Return the shares α of the candidates, and the held-out score of their mixture.
+@dataclass(frozen=True)
+class Shrinkage:
+    shares: list[float]
+    """Of each simple fit. The rest is the share of the full-rank one."""
+    score: float
+    doubt: float
+    """From 0 to 1: how surely the simple models are wrong."""
+
+    def state(self, full: State, simple: Sequence[State | None]) -> State:
+        """Mix the fits to all the shots. One that has no share may be None.
+
+        The weights of strong atoms are not mixed. They are well measured with no model, and are
+        just where a wrong one is biased, so they go over to the full-rank fit's as doubt grows.
+        """
+        matrix, total = full.dense(), sum(self.shares)
+        pairs = zip(self.shares, simple, strict=True)
+        towards = sum(share * (fit.dense() - matrix) for share, fit in pairs if fit)
+        values, vectors = np.linalg.eigh(matrix + towards)
+        values, strong = values.clip(0), values > _STRONG_WEIGHT
+        judge = matrix + (1 - self.doubt) * towards / (total or 1)
+        values[strong] = np.vecdot(vectors[:, strong], judge @ vectors[:, strong], axis=0).real
+        values[~strong] *= max(0.0, 1 - values[strong].sum()) / max(values[~strong].sum(), 1e-15)
+        return State.from_factor(vectors * np.sqrt(values))
+
+
+def find_shrinkage(
+    folds: list[Fold], simple: Sequence[Candidate[Any]], best: Candidate[Any], full: Candidate[Any]
+) -> Shrinkage | None:
+    """Return the best mixture, or None if `best`, one of the simple fits, is as good."""
+    shares, scores = _mixtures(folds, [*simple, full])
+    score, bar = float(scores.min()), _score_to_beat(folds, best)
+    # A simple fit that is far ahead of the full one is given up only for a decisive gain.
+    excess = bar - score - float(np.clip((full.score - score) / 2, BEYOND_CHANCE, _DECISIVE))
+    near_tie = bar - scores[shares[:, -1] == 0].min() > BEYOND_CHANCE
+    if excess <= 0 and not near_tie:
+        return None
+    doubt = float(np.clip(excess / (2 * _DECISIVE), 0, 1))
+    return Shrinkage(shares[scores.argmin(), :-1].tolist(), score, doubt)
+
+
+def _mixtures(folds: list[Fold], candidates: Sequence[Candidate[Any]]) -> tuple[Array, Array]:
+    """Return a grid of shares α of the candidates, and the held-out score of each mixture.
 
     That score is Σ α_k score_k − Σ α_k α_l gain_kl over the pairs, to second order in their
     differences. The gain is made exact for an even mixture: 4 Σ counts · log cosh(½ log p_k/p_l).
@@ -41,23 +82,19 @@ def best_mixture(
     leading = np.array(list(product(range(_STEPS + 1), repeat=len(candidates) - 1)))
     shares = np.column_stack([leading, _STEPS - leading.sum(axis=1)]) / _STEPS
     shares = shares[shares[:, -1] >= 0]
-    scores = shares @ [c.score for c in candidates] - ((shares @ gains) * shares).sum(axis=1)
-    return shares[scores.argmin()].tolist(), float(scores.min())
+    return shares, shares @ [c.score for c in candidates] - ((shares @ gains) * shares).sum(axis=1)
 
 
-def shrunk_state(full: State, simpler: Sequence[tuple[float, State]], gain: float) -> State:
-    """Mix shares of simpler fits into the full-rank one, but keep its strong atoms' weights.
+def _score_to_beat(folds: list[Fold], simple: Candidate[Any]) -> float:
+    """Return the score that a mixture would reach if the simple fit's model were the true one.
 
-    Those are measured well with no model, and are just where a simple model is biased. They also
-    set the fidelity, which then does not depend on the shares. `gain` is the nats by which the
-    mixture beats the best simple fit. While that is small, the weights move only part of the way,
-    so that the answer does not jump as the mixture takes over.
+    Mixing in any other fit blurs it, which held-out shots like for its own sake. It also averages
+    away what the optimiser left undone.
     """
-    matrix = full.dense()
-    mixture = matrix + sum(share * (state.dense() - matrix) for share, state in simpler)
-    values, vectors = np.linalg.eigh(mixture)
-    values, strong = values.clip(0), values > _STRONG_WEIGHT
-    measured = np.vecdot(vectors[:, strong], matrix @ vectors[:, strong], axis=0).real
-    values[strong] += min(1.0, gain / _DECISIVE_GAIN) * (measured - values[strong])
-    values[~strong] *= max(0.0, 1 - values[strong].sum()) / max(values[~strong].sum(), 1e-15)
-    return State.from_factor(vectors * np.sqrt(values))
+    best, blurs = simple.score, 2
+    while blurs * folds[0].blur < 1:
+        score = sum(fold.score(fit, blurs) for fold, fit in zip(folds, simple.fits, strict=True))
+        if score >= best:
+            break
+        best, blurs = score, 2 * blurs
+    return float(best - 2 * SEARCH_TOLERANCE * sum(fit.free_parameters for fit in simple.fits))
