@@ -24,6 +24,30 @@ class Direct(Struct, frozen=True):
     error: Size
     """One standard error."""
     method: str
+    assumes: str | None = None
+    """What must hold of the state or the settings, where the counts alone do not settle it."""
+
+
+class ParityScan(Struct, frozen=True):
+    """What a parity scan shows of a string x and its complement; None if its phases cannot."""
+
+    string: str
+    populations: Direct
+    """P = p(x) + p(x̄)."""
+    cosine: Direct | None = None
+    sine: Direct | None = None
+    """C and S of the parity C cos Nφ + S sin Nφ."""
+    coherence: Direct | None = None
+    """√(C² + S²) = 2 |⟨x|ρ|x̄⟩|."""
+    best_phase: Direct | None = None
+    """The θ, in radians, for which (|x⟩ + e^(iθ)|x̄⟩)/√2 is nearest to the state."""
+    best_fidelity: Direct | None = None
+    """The fidelity with that state, (P + coherence)/2."""
+
+    def figures(self) -> dict[str, Direct]:
+        """Return those that are known, by name."""
+        values = {name.replace("_", " "): getattr(self, name) for name in self.__struct_fields__}
+        return {name: value for name, value in values.items() if isinstance(value, Direct)}
 
 
 class Quantity(Struct):
@@ -131,6 +155,7 @@ class Summary(Struct, kw_only=True):
     fidelity_interval: Interval | None = None
     no_interval: dict[str, str] = {}
     direct: dict[str, Direct] = {}
+    parity_scan: ParityScan | None = None
     observables: dict[str, Quantity] = {}
     warnings: list[FitWarning] = []
     estimated_error: Size | None = None
@@ -199,6 +224,12 @@ class Summary(Struct, kw_only=True):
             for name, (fitted, interval) in figures.items()
             if fitted is not None
         }
+
+    def assumptions(self) -> list[str]:
+        """Return what the direct estimates assume, each thing once."""
+        scan = self.parity_scan.figures() if self.parity_scan else {}
+        estimates = (*self.direct.values(), *scan.values())
+        return list(dict.fromkeys(e.assumes for e in estimates if e.assumes))
 
     def set_headline(self, figures: Mapping[str, Quantity]) -> None:
         """Spread the purity and the fidelity over their fields."""

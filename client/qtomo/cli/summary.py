@@ -29,6 +29,12 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield name.capitalize(), text + _direct(figure.direct)
         if figure.no_interval:
             yield "", f"No interval: {figure.no_interval}"
+    if scan := summary.parity_scan:
+        yield "Scan", f"of {scan.string} and its complement"
+        for name, estimate in scan.figures().items():
+            yield "", f"{name:<14}{estimate.value:7.4f} +- {estimate.error:.4f}"
+    for assumption in summary.assumptions():
+        yield "Assumes", assumption
     for label, figure in summary.observables.items():
         yield f"<{label}>", f"{figure.fitted:+.4f}{_direct(figure.direct)}"
     if summary.estimated_error is not None:
