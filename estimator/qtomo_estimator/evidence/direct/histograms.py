@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
-from qtomo_common.kronecker import batches
+from qtomo_common.errors import InputError
+from qtomo_common.kronecker import batches, distributions
 from qtomo_common.measurements import ProductMeasurement
-from qtomo_common.measurements.product import RotatedReadout
 from qtomo_estimator.counting import Counting
 
+WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
+"""On every qubit, it turns a histogram into the parities of all subsets of the qubits."""
 _SINGLE_FROM_QUBITS = 12
 
 
@@ -22,16 +24,18 @@ class Histograms:
     def if_suited(cls, dataset: Dataset) -> Histograms | None:
         measurement = dataset.measurement
         if Counting.of(dataset).fixed_shots and isinstance(measurement, ProductMeasurement):
-            return cls(dataset, measurement, measurement.rotated) if measurement.rotated else None
+            return cls(measurement, dataset.counts) if measurement.rotated else None
         return None
 
-    def __init__(
-        self, dataset: Dataset, measurement: ProductMeasurement, readout: RotatedReadout
-    ) -> None:
+    def __init__(self, measurement: ProductMeasurement, counts: Array) -> None:
+        if (readout := measurement.rotated) is None:
+            raise InputError("Histograms need a complete two-outcome measurement of each qubit.")
+        self.measurement, self.counts = measurement, counts
+        self._starts = measurement.setting_starts()
         self.qubits, self.dimension = measurement.qubits, measurement.dimension
         self.bases, self.readout = measurement.bases, readout
         self.codes = readout.codes[self.bases]
-        self.shots = dataset.setting_shots
+        self.shots = np.add.reduceat(counts, self._starts[:-1])
         self.noisy = bool(readout.noisy[self.bases].any())
         single = self.qubits >= _SINGLE_FROM_QUBITS
         self.real = np.dtype(np.float32 if single else np.float64)
@@ -39,8 +43,6 @@ class Histograms:
         read = (readout.codes != paulis.UNREAD)[:, None, None]
         self.unmixing = np.linalg.inv(np.where(read, readout.channels, np.eye(2)))
         """For each POVM, the linear map that undoes its readout error on average."""
-        self._dataset, self._measurement = dataset, measurement
-        self._starts = measurement.setting_starts()
 
     def tables(self, settings: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """Yield some of the settings, and their (settings, D) counts."""
@@ -49,19 +51,36 @@ class Histograms:
             chosen = settings[batch]
             rows, place = self._rows(chosen)
             table = np.zeros((len(chosen), self.dimension), self.real)
-            table[place, self._measurement.outcome[rows]] = self._dataset.counts[rows]
+            table[place, self.measurement.outcome[rows]] = self.counts[rows]
             yield chosen, table
+
+    def ideal(self, settings: Array, factor: Array, floor: float = 0.0) -> Array:
+        """Return the (settings, D) probabilities of UU† + floor · I/D, with no readout error."""
+        return distributions(self.readout.rotations[self.bases[settings]], factor, floor)
 
     def parities(self, settings: Array, qubits: Array) -> tuple[Array, Array]:
         """Return each setting's sum of its shots' parities on these qubits, and of the squares."""
-        rows, place = self._rows(settings)
         signs = np.array([1, -1]) @ self.unmixing
-        values = np.ones(len(place))
-        for qubit in qubits:
-            bit = self._measurement.outcome[rows] >> (self.qubits - 1 - qubit) & 1
-            values *= signs[self.bases[settings, qubit][place], bit]
-        weighted = self._dataset.counts[rows] * values
-        return np.bincount(place, weighted), np.bincount(place, weighted * values)
+        counts, place, values = self.products(settings, dict.fromkeys(qubits, signs))
+        return np.bincount(place, counts * values), np.bincount(place, counts * values**2)
+
+    def products(self, settings: Array, factors: Mapping[int, Array]) -> tuple[Array, Array, Array]:
+        """Return each row's count, its place among the settings, and Π_q factors[q][POVM, bit]."""
+        rows, place = self._rows(settings)
+        values, outcome = np.ones(len(place)), self.measurement.outcome[rows]
+        for qubit, factor in factors.items():
+            bit = outcome >> (self.qubits - 1 - qubit) & 1
+            values *= factor[self.bases[settings, qubit][place], bit]
+        return self.counts[rows], place, values
+
+    def only(self, settings: Array) -> tuple[ProductMeasurement, Array]:
+        """Return the measurement and the counts of these settings. All of them need no copy."""
+        whole = self.measurement
+        if len(settings) == whole.settings:
+            return whole, self.counts
+        rows, place = self._rows(settings)
+        part = ProductMeasurement(whole.povms, self.bases[settings], place, whole.outcome[rows])
+        return part, self.counts[rows]
 
     def _rows(self, settings: Array) -> tuple[Array, Array]:
         """Return the rows of these settings, and which of them each belongs to."""
