@@ -8,19 +8,30 @@ from functools import cached_property
 import numpy as np
 
 from qtomo_common import paulis
-from qtomo_common.arrays import Array
-from qtomo_common.kronecker import apply_kronecker, distributions
+from qtomo_common.arrays import Array, packed
+from qtomo_common.kronecker import apply_kronecker
 from qtomo_common.measurements.product import OTHER_AXIS
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
-from qtomo_estimator.evidence.direct.base import NAMED, UNMEASURED_WEIGHT, Estimator, purity_error
-from qtomo_estimator.evidence.direct.histograms import Histograms
+from qtomo_estimator.evidence.direct.base import (
+    ALMOST,
+    NAMED,
+    UNMEASURED_WEIGHT,
+    Estimator,
+    purity_error,
+    shot_sums,
+)
+from qtomo_estimator.evidence.direct.histograms import WALSH, Histograms
 from qtomo_estimator.evidence.direct.pauli_index import shortest_labels, subset_indices
+from qtomo_estimator.evidence.direct.randomness import looks_random
+from qtomo_estimator.evidence.direct.target_strings import drawn_strings
 
 _TABLE_QUBITS = 11
-"""Fidelity and purity keep a number for each of the 4^N strings, so they stop here."""
+"""The purity keeps a number for each of the 4^N strings, so it stops here."""
 _TABLE_ELEMENTS = 1 << 25
-_WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
+_SUPERSETS = np.array([[1.0, 1.0], [0.0, 1.0]])
+_TRIED = 20
+"""If a tenth is unmeasured, half of so many strings are missed less than once in 10⁵."""
 _METHOD = "Pauli averages"
 
 
@@ -32,7 +43,7 @@ class PauliAverages(Estimator):
     def __init__(self, data: Histograms) -> None:
         self._data = data
         self._strings = 4**data.qubits
-        self._parity = _WALSH @ data.unmixing
+        self._parity = WALSH @ data.unmixing
         small = len(data.bases) * data.dimension <= _TABLE_ELEMENTS
         self._tabled = data.qubits <= _TABLE_QUBITS and small
         if self._tabled:
@@ -64,17 +75,32 @@ class PauliAverages(Estimator):
         return Direct(float(total / shots), float(variance / shots) ** 0.5, _METHOD)
 
     def fidelity(self, target: State) -> Direct | None:
-        if not self._tabled:
+        """Estimate Σ ⟨P⟩_target ⟨P⟩ / D. Strings that were not measured follow the others."""
+        if self._clearly_misses(target):
             return None
-        data, wanted = self._data, np.zeros(self._strings + 1)
-        walsh = np.broadcast_to(_WALSH, (1, data.qubits, 2, 2))
-        for settings, _ in data.tables():
-            ideal = distributions(data.readout.rotations[data.bases[settings]], target.factor, 0.0)
-            wanted[self._index[settings]] = apply_kronecker(walsh, ideal)
-        if wanted[:-1] @ wanted[:-1] / data.dimension < 1 - UNMEASURED_WEIGHT:
+        data, known, covered = self._data, 1 / self._data.dimension, 0.0
+        walsh = np.broadcast_to(WALSH, (1, data.qubits, 2, 2))
+
+        def per_shot(settings: Array) -> Array:
+            nonlocal covered
+            wanted = apply_kronecker(walsh, data.ideal(settings, target.factor))
+            weights = known * wanted * self._per_shot(settings)
+            covered += np.vecdot(weights, wanted) @ data.shots[settings]
+            return np.asarray(weights)
+
+        value, variance = self._linear(per_shot)
+        missed = 1 - known - covered
+        if missed < UNMEASURED_WEIGHT:
+            return Direct(value + known, variance**0.5, _METHOD)
+        if missed > ALMOST:
             return None
-        value, variance = self._linear(wanted / data.dimension)
-        return Direct(value + 1 / data.dimension, variance**0.5, _METHOD)
+        scale = (1 - known) / covered
+        assumes = (
+            f"the Pauli strings that were not measured, {100 * missed:.2g}% of the target, are as "
+            "well made as the rest. The error allows for them not being so."
+        )
+        error = np.hypot(scale * variance**0.5, missed)
+        return Direct(float(known + scale * value), float(error), _METHOD, assumes)
 
     def purity(self) -> Direct | None:
         if self.measured != self._strings - 1 or self._shots[:-1].min() < 2:
@@ -84,7 +110,8 @@ class PauliAverages(Estimator):
         squares = self._summed(np.square) / shots if self._data.noisy else 1.0
         noise = ((squares - means**2) / (shots - 1))[1:-1]
         value = (1 + means[1:-1] @ means[1:-1] - noise.sum()) / dimension
-        linear = self._linear(2 * means / dimension)[1]
+        slopes = 2 * means / dimension
+        _, linear = self._linear(lambda s: slopes[self._index[s]] * self._per_shot(s))
         return Direct(float(value), purity_error(linear, 2 * noise @ noise / dimension**2), _METHOD)
 
     def _per_string(self, values: Array) -> Array:
@@ -98,20 +125,55 @@ class PauliAverages(Estimator):
         ]
         return self._per_string(np.concatenate(sums))
 
-    def _linear(self, observable: Array) -> tuple[float, float]:
-        """Return the estimate of Σ observable[P] ⟨P⟩ over P ≠ I, and its variance."""
-        per_shot = observable / np.maximum(self._shots, 1e-300)
-        per_shot[[0, -1]] = 0
-        value = variance = largest = 0.0
+    def _clearly_misses(self, target: State) -> bool:
+        """Try a few of the target's strings, which costs far less than a pass over the settings."""
+        codes, misses = self._data.codes, 0
+        if len(codes) <= _TRIED or self.measured == self._strings - 1:
+            return False
+        # Even these tries would add much to the shadow of so few settings.
+        if not self._tabled and len(codes) < 50 * _TRIED and looks_random(self._data):
+            return True
+        for string in drawn_strings(target.atoms[:, 0], _TRIED, np.random.default_rng(0)):
+            misses += not ((codes == string) | (string == paulis.UNREAD)).all(axis=1).any()
+            if 2 * misses >= _TRIED:
+                return True
+        return False
+
+    def _per_shot(self, settings: Array) -> Array:
+        """Return 1 / (all shots that measure it) for each subset's string; 0 for I, or for none."""
+        data = self._data
+        if self._tabled:
+            index = self._index[settings]
+            shots = self._shots[index] * (index < self._strings)
+        else:
+            # Another setting measures a subset's string if the two agree on all of that subset.
+            agreeing = [
+                np.bincount(self._agreement(setting), data.shots, data.dimension)
+                for setting in settings
+            ]
+            supersets = np.broadcast_to(_SUPERSETS, (1, data.qubits, 2, 2))
+            shots = apply_kronecker(supersets, np.array(agreeing))
+        shots[:, 0] = 0
+        return np.asarray(np.divide(1, shots, out=shots, where=shots > 0))
+
+    @cached_property
+    def _masks(self) -> Array:
+        """(3, settings): the qubits read in X, in Y and in Z, as the bits of a number."""
+        return np.array([packed(self._data.codes == axis, 2) for axis in range(3)])
+
+    def _agreement(self, setting: int) -> Array:
+        """Return the qubits that each setting reads along the same axis as this one."""
+        return np.asarray((self._masks & self._masks[:, setting, None]).sum(axis=0))
+
+    def _linear(self, per_shot: Callable[[Array], Array]) -> tuple[float, float]:
+        """Return a weighted sum of all parities of all shots, and its variance.
+
+        `per_shot` gives the weights of some settings, for each subset of the qubits.
+        """
+        sums = []
         for settings, table in self._data.tables():
             transposed = self._parity[self._data.bases[settings]].swapaxes(2, 3)
-            scores = apply_kronecker(transposed, per_shot[self._index[settings]])
-            shots, totals = self._data.shots[settings], (table * scores).sum(axis=1)
-            # A lone shot cannot be centred, which errs on the wide side.
-            several = shots >= 2
-            squares = (scores - (several * totals / shots)[:, None]) ** 2
-            value += totals.sum()
-            variance += (table * squares).sum(axis=1) @ (shots / (shots - several))
-            largest = max(largest, squares.max())
+            sums.append(shot_sums(table, apply_kronecker(transposed, per_shot(settings))))
+        totals, variances, largest = np.hstack(sums)
         # Allow for two shots of the rarest kind, so that a perfect record still has an error.
-        return float(value), float(variance + 2 * largest)
+        return float(totals.sum()), float(variances.sum() + 2 * largest.max())
