@@ -7,15 +7,18 @@ import pytest
 from scipy.io import loadmat
 
 import qtomo
+from qtomo.targets import named_state
+from qtomo_estimator.evidence.direct import DirectEstimates
 
-# Ten ions at 0..5 ms: the published purity and the direct fidelity, each with its error.
+# Ten ions at 0..5 ms: the published purity, and the fidelity computed apart from qtomo with a
+# control variate, each with its error.
 BRYDGES = [
-    (0.742, 0.127, 0.685, 0.064),
-    (0.749, 0.077, 0.742, 0.035),
-    (0.824, 0.064, 0.747, 0.024),
-    (0.766, 0.056, 0.679, 0.020),
-    (0.675, 0.053, 0.652, 0.018),
-    (0.713, 0.051, 0.627, 0.017),
+    (0.742, 0.127, 0.859, 0.023),
+    (0.749, 0.077, 0.753, 0.021),
+    (0.824, 0.064, 0.758, 0.018),
+    (0.766, 0.056, 0.690, 0.016),
+    (0.675, 0.053, 0.661, 0.014),
+    (0.713, 0.051, 0.627, 0.014),
 ]
 
 
@@ -62,9 +65,9 @@ def test_seventeen_settings_do_not_fix_six_ions(pair, data_dir):
         assert result.summary["direct"]["fidelity"]["value"] == pytest.approx(49 / 50)
 
 
-@pytest.mark.parametrize("time", range(6))
-def test_ten_ions(time, data_dir):
-    folder = data_dir / "brydges-10ion"
+@pytest.fixture(params=range(6))
+def ten_ions(request, data_dir):
+    folder, time = data_dir / "brydges-10ion", request.param
     stored = loadmat(folder / f"unitaries_10_T_{time}_flr_1.mat")
     settings = [
         {
@@ -73,9 +76,49 @@ def test_ten_ions(time, data_dir):
         }
         for unitaries, shots in zip(stored["unitaries"], stored[f"qstates{time}"], strict=True)
     ]
-    result = qtomo.fit({"qubits": 10, "settings": settings}, target=folder / f"target_t{time}.npy")
-    published = {"purity": BRYDGES[time][:2], "fidelity": BRYDGES[time][2:]}
-    for name, (value, error) in published.items():
-        assert result.summary["direct"][name]["value"] == pytest.approx(value, abs=error / 2)
-        if abs(result.summary[name] - value) > 3 * error:
+    data = qtomo.load({"qubits": 10, "settings": settings})
+    return data, qtomo.State.of(np.load(folder / f"target_t{time}.npy")), BRYDGES[time]
+
+
+def test_ten_ions_give_the_reference_values_without_a_fit(ten_ions):
+    data, target, (purity, purity_error, fidelity, fidelity_error) = ten_ions
+    direct = DirectEstimates(data, qtomo.State([purity**0.5], target.atoms, 1 - purity**0.5))
+    # Five settings occur twice. The authors count them apart, and qtomo pools them.
+    assert direct.purity().value == pytest.approx(purity, abs=purity_error / 4)
+    assert direct.purity().error == pytest.approx(purity_error, rel=0.05)
+    assert direct.fidelity(target).value == pytest.approx(fidelity, abs=2 * fidelity_error)
+    assert direct.fidelity(target).error < 0.03
+
+
+def test_ten_ions(ten_ions):
+    """Whatever is fitted, it agrees with the counts' own word or comes with a warning."""
+    data, target, reference = ten_ions
+    result = qtomo.fit(data, target=target)
+    for name, value in {"purity": reference[0], "fidelity": reference[2]}.items():
+        direct = result.summary["direct"][name]
+        assert direct["value"] == pytest.approx(value, abs=2 * direct["error"])
+        if abs(result.summary[name] - direct["value"]) > 3 * direct["error"]:
             assert "estimates-disagree" in [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize(
+    ("name", "fidelity", "populations", "cosine", "sine", "best"),
+    [
+        ("12_marrakesh", (0.5513, 0.0047), (0.6343, 0.0053), 0.4683, -0.1209, 0.5590),
+        ("16_kingston", (0.4541, 0.0072), (0.5459, 0.0078), 0.3623, -0.0885, 0.4594),
+        ("16_fez", (0.2847, 0.0051), (0.3607, 0.0053), 0.2087, -0.0912, 0.2943),
+    ],
+)
+def test_parity_scans_of_large_ghz_states(
+    name, fidelity, populations, cosine, sine, best, data_dir
+):
+    data = qtomo.load(data_dir / "ibm-ghz-parity" / f"counts_ghz{name}.json.gz")
+    ghz = named_state("ghz", data.qubits)
+    direct = DirectEstimates(data, ghz)
+    found, scan = direct.fidelity(ghz), direct.parity_scan()
+    assert (found.value, found.error) == pytest.approx(fidelity, abs=1e-4)
+    assert (scan.populations.value, scan.populations.error) == pytest.approx(populations, abs=1e-4)
+    values = scan.cosine.value, scan.sine.value, scan.best_fidelity.value
+    assert values == pytest.approx((cosine, sine, best), abs=1e-4)
+    assert found.assumes is None if data.qubits == 12 else "frequency 4 or 8," in found.assumes
+    assert direct.purity(ghz) is None

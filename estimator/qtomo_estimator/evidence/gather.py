@@ -35,7 +35,8 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
 
     run.report("estimating directly")
     direct = DirectEstimates(dataset, state)
-    figures = {"purity": Figure("purity", state.purity(), direct.purity(), 1 / state.dimension)}
+    purity = direct.purity(target)
+    figures = {"purity": Figure("purity", state.purity(), purity, 1 / state.dimension)}
     if target is not None:
         run.report()
         figures["fidelity"] = _fidelity(state, target, direct)
@@ -82,6 +83,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
         ambiguity = stability.rivals[0].distance(stability.rivals[1]) / state.purity() ** 0.5
     summary.set_headline({name: figure.reported(poor) for name, figure in figures.items()})
     summary.observables = {label: figure.reported(poor) for label, figure in observables.items()}
+    summary.parity_scan = direct.parity_scan(target)
     summary.warnings = list(warnings())
     summary.estimated_error = max(error, ambiguity)
     return summary

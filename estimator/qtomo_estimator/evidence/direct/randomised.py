@@ -1,39 +1,52 @@
 """Estimates that hold on average over random settings: classical shadows, and Hamming purity.
 
-Their errors are the spread over settings. That spread is too small when a few settings carry a
-state and none was drawn, as for a large GHZ state. So the same estimator is run on a known state
-with these very settings, and what it then misses is added to the error.
+Most of their error comes from which settings were drawn. The target's own shadow on the same
+settings has the same luck and a known mean of 1, so it serves as a control. The fitted state cannot
+serve, since it depends on the settings.
 """
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
-from qtomo_common.kronecker import apply_kronecker, batches, distributions
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
 from qtomo_estimator.evidence.direct.base import Estimator
+from qtomo_estimator.evidence.direct.control import ControlledMean
 from qtomo_estimator.evidence.direct.histograms import Histograms
+from qtomo_estimator.evidence.direct.randomness import MIN_SETTINGS, looks_random
+from qtomo_estimator.evidence.direct.setting_sums import (
+    OWN,
+    OWN_BY_QUBIT,
+    PAIRS,
+    SHADOW,
+    SettingSums,
+)
+from qtomo_estimator.evidence.direct.target_strings import letter_shares
 
-MIN_SETTINGS = 20
 _MAX_ELEMENTS = 1 << 29
-_INVERSE_CHANNEL = np.array([[2.0, -1.0], [-1.0, 2.0]])
-# Chi-squared values, on 2 and on 4 degrees of freedom, that chance passes once in 10⁵.
-_ONE_QUBIT_LIMIT, _PAIR_LIMIT = 23.0, 28.5
+_BARELY_SEEN = 1 / 4
+"""Below this, the settings stand in for over three times as much of the target as they saw."""
+_INVISIBLE = 1 / 10
+"""An error that shows this faintly could cost all the fidelity and pass for a loss of a tenth."""
 
 
 class Randomised(Estimator):
     @classmethod
-    def if_suited(cls, data: Histograms, fitted: State) -> Randomised | None:
-        if len(data.bases) < MIN_SETTINGS or (data.codes == paulis.UNREAD).any():
-            return None
-        return cls(data, fitted) if _looks_random(data) else None
+    def if_suited(cls, data: Histograms, fitted: State, sums: SettingSums) -> Randomised | None:
+        return cls(data, fitted, sums) if looks_random(data) else None
 
-    def __init__(self, data: Histograms, fitted: State) -> None:
-        self._data, self._fitted = data, fitted
-        self._inverse = np.broadcast_to(_INVERSE_CHANNEL, (1, data.qubits, 2, 2)).astype(data.real)
+    def __init__(self, data: Histograms, fitted: State, sums: SettingSums) -> None:
+        self._data, self._fitted, self._setting_sums = data, fitted, sums
+        # Thin the settings evenly when their histograms would take far longer than the fit.
+        most = max(10 * MIN_SETTINGS, _MAX_ELEMENTS // data.dimension)
+        self._settings = np.arange(0, len(data.bases), -(-len(data.bases) // most))
+        self._shots = data.shots[self._settings]
+        self._passes: dict[State | None, Array] = {}
 
     def expectation(self, codes: Array) -> Direct | None:
         data, qubits = self._data, np.flatnonzero(codes != paulis.UNREAD)
@@ -43,83 +56,85 @@ class Randomised(Estimator):
         if (weights @ weights) ** 2 <= MIN_SETTINGS / 4 * (weights**4).sum():
             return None
         totals, _ = data.parities(np.arange(len(data.bases)), qubits)
-        return Direct(*_mean_and_error(weights * totals / data.shots), "classical shadow")
+        mean = ControlledMean(_weights(data.shots))
+        return Direct(*mean.of(weights * totals / data.shots), "classical shadow")
 
     def fidelity(self, target: State) -> Direct | None:
-        data, values, on_target = self._data, [], []
-        factor = target.factor.astype(data.complex)
-        for settings, table in data.tables(self._affordable(np.arange(len(data.bases)))):
-            ideal = distributions(data.readout.rotations[data.bases[settings]], factor, 0.0)
-            scores = apply_kronecker(self._inverse, ideal)
-            values.append(_dots(self._unmixed(settings, table), scores) / data.shots[settings])
-            on_target.append(_dots(ideal, scores))
-        value, error = _mean_and_error(np.concatenate(values))
-        return Direct(value, _widened(error, np.concatenate(on_target), 1.0), "classical shadow")
+        values = self._sums(target)[:, SHADOW] / self._shots
+        return self._controlled(values, target, slice(None), "classical shadow")[0]
 
     def purity(self) -> Direct | None:
-        data, values = self._data, []
-        usable = self._affordable(np.flatnonzero(data.shots >= 2))
+        return self.purity_near(None)
+
+    def purity_near(self, target: State | None) -> Direct | None:
+        """Estimate the purity, with a pure target as the control if there is one."""
+        usable, method = self._shots >= 2, "Hamming distances"
         # Settings that were repeated only by chance are no fair sample of a larger set.
-        if len(usable) < MIN_SETTINGS or 2 * np.count_nonzero(data.shots >= 2) < len(data.bases):
+        if usable.sum() < max(MIN_SETTINGS, len(usable) / 2):
             return None
-        for settings, table in data.tables(usable):
-            unmixed, shots = self._unmixed(settings, table), data.shots[settings]
-            pairs = _dots(unmixed, apply_kronecker(self._inverse, unmixed))
-            values.append((pairs - self._self_pairs(settings, table)) / (shots * (shots - 1)))
-        value, error = _mean_and_error(np.concatenate(values))
+        values = self._sums(target)[usable, PAIRS] / (self._shots * (self._shots - 1))[usable]
+        if target is None:
+            mean = ControlledMean(np.ones(len(values)))
+            estimate = Direct(*mean.of(values), method)
+        else:
+            estimate, mean = self._controlled(values, target, usable, method)
         fitted = self._fitted.purity()
-        if abs(value - fitted) > 2 * error:
-            error = _widened(error, self._purity_on_fit(usable), fitted)
-        return Direct(value, error, "Hamming distances")
+        if abs(estimate.value - fitted) <= 2 * estimate.error:
+            return estimate
+        # The state need not be the target, so see what these settings miss of the fit.
+        on_fit, spread = mean.of(self._sums(self._fitted)[usable, OWN])
+        if (missed := abs(on_fit - fitted)) <= 2 * spread:
+            return estimate
+        error = float(np.hypot(estimate.error, missed))
+        return Direct(estimate.value, error, method, estimate.assumes)
 
-    def _affordable(self, settings: Array) -> Array:
-        """Thin the settings evenly when their histograms would take far longer than the fit."""
-        most = max(10 * MIN_SETTINGS, _MAX_ELEMENTS // self._data.dimension)
-        return settings[:: max(1, -(-len(settings) // most))]
+    @cached_property
+    def _across(self) -> Array:
+        """(settings, N, 3): how much of an X, Y or Z error on each qubit flips its outcome."""
+        return np.asarray(1 - self._data.readout.axes[self._data.bases[self._settings]] ** 2)
 
-    def _unmixed(self, settings: Array, table: Array) -> Array:
-        if not self._data.noisy:
-            return table
-        unmixing = self._data.unmixing[self._data.bases[settings]]
-        return apply_kronecker(unmixing.astype(table.dtype), table)
+    def _sums(self, known: State | None) -> Array:
+        if known not in self._passes:
+            factor = None if known is None else known.factor
+            self._passes[known] = self._setting_sums(*self._data.only(self._settings), factor)
+        return self._passes[known]
 
-    def _self_pairs(self, settings: Array, table: Array) -> Array:
-        """Return what each shot paired with itself adds to the sum over pairs."""
-        if not self._data.noisy:
-            return np.asarray(self._data.shots[settings] * self._data.dimension)
-        unmixing = self._data.unmixing[self._data.bases[settings]]
-        diagonal = unmixing.swapaxes(2, 3) @ _INVERSE_CHANNEL @ unmixing * np.eye(2)
-        return np.asarray(apply_kronecker(diagonal, table).sum(axis=1))
+    def _controlled(
+        self, values: Array, target: State, used: Array | slice, method: str
+    ) -> tuple[Direct, ControlledMean]:
+        """Regress on the target's own shadow, and allow for what the spread cannot show."""
+        sums, shots = self._sums(target)[used], self._shots[used]
+        own, by_qubit = sums[:, OWN], sums[:, OWN_BY_QUBIT]
+        mean = ControlledMean(_weights(shots), own)
+        value, error = mean.of(values)
+        # Allow for two lost shots of the heaviest setting, so that a perfect record has an error.
+        error = max(error, 2**0.5 * abs(mean.shares * own / shots).max())
 
-    def _purity_on_fit(self, settings: Array) -> Array:
-        data, values = self._data, []
-        factor = self._fitted.factor.astype(data.complex)
-        for batch in batches(len(settings), data.dimension):
-            rotations = data.readout.rotations[data.bases[settings[batch]]]
-            ideal = distributions(rotations, factor, self._fitted.floor)
-            values.append(_dots(ideal, apply_kronecker(self._inverse, ideal)))
-        return np.concatenate(values)
+        # Local noise costs each string in proportion to its length. So if the strings seen are
+        # longer or shorter than the target's, the loss is misjudged by that proportion. The spread
+        # holds this already if the draw was typical, so it is a floor and not a further term.
+        letters = letter_shares(target.atoms[:, 0])[:, :3]
+        misjudged = (1 - value) * (mean.shares @ by_qubit.sum(axis=1) / letters.sum() - 1)
+        error = max(error, abs(misjudged))
+
+        # The share of the target that each one-qubit error would flip, and the share seen to flip.
+        flipped = letters.sum(axis=1, keepdims=True) - letters
+        shown = np.einsum("sq,sqa->qa", by_qubit, self._across[used]) / len(own)
+        unseen = np.max(flipped - shown, where=shown < _INVISIBLE * flipped, initial=0)
+        if own.mean() < _BARELY_SEEN:
+            unseen = max(unseen, 1 - own.mean())
+        assumes = None
+        if unseen > error:
+            assumes = (
+                f"the {unseen:.0%} of the target that these settings miss is as well made as "
+                "the rest. The error allows for it not being so."
+            )
+        return Direct(value, float(np.hypot(error, unseen)), method, assumes), mean
 
 
-def _dots(first: Array, second: Array) -> Array:
-    return np.asarray(np.vecdot(first, second), np.float64)
+def _weights(shots: Array) -> Array:
+    """Return 1 / variance, as if shot noise and the draw were equal at the median shots.
 
-
-def _mean_and_error(values: Array) -> tuple[float, float]:
-    return float(values.mean()), float(values.std(ddof=1) / len(values) ** 0.5)
-
-
-def _widened(error: float, on_known_state: Array, known_value: float) -> float:
-    value, spread = _mean_and_error(on_known_state)
-    missed = abs(value - known_value)
-    return float(np.hypot(error, missed)) if missed > 2 * spread else error
-
-
-def _looks_random(data: Histograms) -> bool:
-    """Test that the axes are isotropic on each qubit, and independent on each pair."""
-    bases = data.bases[:: -(-len(data.bases) // 5000)]
-    axes, count, qubits = data.readout.axes[bases], len(bases), data.qubits
-    excess = (axes[..., :, None] * axes[..., None, :] - np.eye(3) / 3).reshape(count, -1)
-    single = 3 * (excess.sum(axis=0).reshape(qubits, 9) ** 2).sum(axis=1) / count
-    pair = 9 * ((excess.T @ excess).reshape(qubits, 9, qubits, 9) ** 2).sum(axis=(1, 3)) / count
-    return bool(single.max() < _ONE_QUBIT_LIMIT and np.triu(pair, 1).max() < _PAIR_LIMIT)
+    So no setting counts for more than twice a typical one, however long it was measured.
+    """
+    return np.asarray(shots / (shots + np.median(shots)))
