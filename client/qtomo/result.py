@@ -17,7 +17,7 @@ class Result(qtomo_common.result.Result):
     def plot(self, kind: str | None = None) -> Figure:
         """Return one of the report's plots as a Matplotlib figure; by default, the state.
 
-        The kinds are "matrix", "amplitudes", "marginals", "correlations", "spectrum",
+        The kinds are "matrix", "amplitudes", "marginals", "correlations", "spectrum", "noise",
         "predictions", "settings", "ranks" and "convergence".
         """
         from qtomo.report.figures import plot

@@ -121,7 +121,19 @@ class NoisyResponses:
     channels: Array
 
 
-Call = Responses | WeightGradient | ApplyGradient | Loss | Sweep | NoisyResponses
+@dataclass(frozen=True, eq=False)
+class SettingSums:
+    """Reply with a few sums for each setting, from which the direct estimates follow.
+
+    `qtomo_estimator.evidence.direct.setting_sums` defines them.
+    """
+
+    counts: RowVector
+    known: Array | None
+    """The factor of a state to compare the counts with."""
+
+
+Call = Responses | WeightGradient | ApplyGradient | Loss | Sweep | NoisyResponses | SettingSums
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,6 +138,15 @@ class Oracle:
         calls = [primitives.NoisyResponses(factor, floor, channels)] * len(self.shards)
         return np.concatenate(_arrays(self._run(calls, factor.shape[1])))
 
+    def setting_sums(self, counts: Array, known: Array | None) -> list[Array]:
+        """Return each shard's reply to `primitives.SettingSums`."""
+        calls = (primitives.SettingSums(part, known) for part in self.rows(counts))
+        return _arrays(self._run(calls, vectors=0))
+
+    def on(self, shards: Sequence[Shard]) -> "Oracle":
+        """Return an oracle for another measurement, on the same cores or workers."""
+        return Oracle(shards, self._executor, self._after_call)
+
     def _run(self, calls: Iterable[Call], vectors: int) -> list[Reply]:
         replies = self._executor.run(list(zip(self.shards, calls, strict=True)))
         self.sweeps += vectors > 0

@@ -20,6 +20,7 @@ from qtomo_common.measurements import (
     ProductMeasurement,
 )
 from qtomo_common.primitives import Call, Reply, RowVector
+from qtomo_estimator.evidence.direct.setting_sums import setting_sums
 from qtomo_worker.families.channels import ChannelKernel
 from qtomo_worker.families.choice import Actions
 from qtomo_worker.families.product import TransformAction, TrieAction, faster_action
@@ -64,6 +65,8 @@ class PreparedShard:
                     self._channels(channels),
                 )
                 return Reply(self._actions.noisy_responses(call))
+            case primitives.SettingSums():
+                return self._setting_sums(call)
 
     def _responses(self, vectors: Array) -> Array:
         columns = (np.ascontiguousarray(column[:, None]) for column in vectors.T)
@@ -97,6 +100,14 @@ class PreparedShard:
         if reply.array is not None and not call.factor.shape[1]:
             return replace(reply, array=call.factor)
         return reply
+
+    def _setting_sums(self, call: primitives.SettingSums) -> Reply:
+        measurement = self.measurement
+        if not isinstance(measurement, ProductMeasurement) or measurement.rotated is None:
+            raise InputError("SettingSums needs settings that read each qubit as 0 or 1.")
+        counts = self._rows("counts", call.counts, np.dtype(np.float64)).values
+        known = None if call.known is None else self._vectors("vectors", call.known)
+        return Reply(setting_sums(measurement, counts, known))
 
     def _channels(self, channels: Array) -> Array:
         return checked("channels", channels, np.float64, (self.measurement.qubits, 4, 4))

@@ -60,6 +60,11 @@ KINDS = {
         "two qubits or more",
     ),
     "spectrum": Kind({"Largest eigenvalues": state_plots.spectrum}),
+    "noise": Kind(
+        {"Learned noise of each qubit": state_plots.qubit_noise},
+        lambda subject: subject.summary.noise,
+        "a fit of the noisy model",
+    ),
     "predictions": Kind(
         {"Measured against predicted counts": fit_plots.predictions},
         lambda subject: subject.summary.predictions.measured,

@@ -82,6 +82,21 @@ def bloch_vectors(axes: Axes, subject: Subject) -> None:
     style.legend_below(axes, 3)
 
 
+def qubit_noise(axes: Axes, subject: Subject) -> None:
+    noise = subject.summary.noise
+    places, kinds = np.arange(len(noise)), ("depolarising", "decay", "dephasing")
+    for k, (kind, colour) in enumerate(
+        zip(kinds, (style.BLUE, style.ORANGE, style.INK), strict=True)
+    ):
+        rates = [100 * getattr(qubit, kind) for qubit in noise]
+        axes.bar(places + 0.27 * (k - 1), rates, 0.25, color=colour, label=kind)
+    axes.axhline(0, color=style.GREY, linewidth=0.8)
+    axes.grid(axis="y")
+    axes.set_xticks(_qubit_ticks(len(noise)))
+    axes.set(title="Noise on each qubit", xlabel="qubit", ylabel="rate (%)")
+    style.legend_below(axes, 3)
+
+
 def pauli_correlations(axes: Axes, subject: Subject) -> None:
     qubits = subject.state.qubits
     values = subject.marginals.correlations.copy()

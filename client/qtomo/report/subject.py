@@ -6,6 +6,7 @@ import numpy as np
 
 from qtomo_common.arrays import Array
 from qtomo_common.marginals import Marginals
+from qtomo_common.noisy_state import NoisyState
 from qtomo_common.result import Result
 from qtomo_common.state import State
 from qtomo_common.summary import Summary
@@ -25,7 +26,8 @@ class Subject:
     def spectral(self) -> State:
         """The same state with its eigenvectors for atoms, largest first."""
         state = self.state
-        return State.from_factor(state.factor, state.floor) if state.rank else state
+        ready = isinstance(state, NoisyState) or not state.rank
+        return state if ready else State.from_factor(state.factor, state.floor)
 
     @cached_property
     def populations(self) -> Array:

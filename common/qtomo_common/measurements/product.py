@@ -136,7 +136,7 @@ class ProductMeasurement(Measurement):
             effects = effects.reshape(self.rows, 2 << qubit, 2 << qubit)
         return effects
 
-    def slice(self, start: int, stop: int) -> Measurement:
+    def slice(self, start: int, stop: int) -> "ProductMeasurement":
         first, last = self.setting[start], self.setting[stop - 1]
         used, bases = np.unique(self.bases[first : last + 1], return_inverse=True)
         return ProductMeasurement(

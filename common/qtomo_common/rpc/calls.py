@@ -15,6 +15,7 @@ from qtomo_common.primitives import (
     Reply,
     Responses,
     RowVector,
+    SettingSums,
     Shard,
     Sweep,
     WeightGradient,
@@ -31,6 +32,7 @@ PRIMITIVES: tuple[type[Call], ...] = (
     Sweep,
     NoisySweep,
     NoisyResponses,
+    SettingSums,
 )
 """Each is served by the RPC of the same name."""
 
@@ -56,6 +58,8 @@ def shared_fields(call: Call) -> tuple[object, ...]:
             return Sweep, id(call.factor), call.floor, call.epsilon, call.gradient, channels
         case NoisyResponses():
             return NoisyResponses, id(call.factor), call.floor, id(call.channels)
+        case SettingSums():
+            return SettingSums, id(call.known)
 
 
 def encode_calls(
@@ -78,6 +82,8 @@ def encode_calls(
             request.floor, request.epsilon = first.floor, first.epsilon
         case NoisyResponses():
             arrays["vectors"], request.floor = first.factor, first.floor
+        case SettingSums() if first.known is not None:
+            arrays["vectors"] = first.known
     if isinstance(first, NoisySweep | NoisyResponses):
         arrays["channels"] = first.channels
     for k, (shard, call) in enumerate(calls):
@@ -103,6 +109,8 @@ def decode_call(
 
     if kind is Loss:
         return Loss(required(arrays, f"prediction/{k}"), row("frequency"), request.epsilon)
+    if kind is SettingSums:
+        return SettingSums(row("counts"), arrays.get("vectors"))
     vectors = required(arrays, "vectors")
     if kind is Responses:
         return Responses(vectors, request.summed)

@@ -1,6 +1,7 @@
 """Gathers everything that a result says about how far to trust it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qtomo_common.warning import FitWarning
 from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence import advice, completeness
 from qtomo_estimator.evidence.direct import DirectEstimates
+from qtomo_estimator.evidence.direct.sharded import sharded_setting_sums
 from qtomo_estimator.evidence.error import relative_error
 from qtomo_estimator.evidence.figures import Figure
 from qtomo_estimator.evidence.goodness import Residuals
@@ -34,7 +36,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
     model = estimate.model.of(likeliest, likelihood)
 
     run.report("estimating directly")
-    direct = DirectEstimates(dataset, state)
+    direct = DirectEstimates(dataset, state, partial(sharded_setting_sums, run))
     purity = direct.purity(target)
     figures = {"purity": Figure("purity", state.purity(), purity, 1 / state.dimension)}
     if target is not None:

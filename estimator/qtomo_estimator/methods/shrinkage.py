@@ -45,7 +45,7 @@ class Shrinkage:
         values, vectors = np.linalg.eigh(matrix + towards)
         values, strong = values.clip(0), values > _STRONG_WEIGHT
         judge = matrix + (1 - self.doubt) * towards / (total or 1)
-        values[strong] = np.vecdot(vectors[:, strong], judge @ vectors[:, strong], axis=0).real
+        values[strong] = np.vecdot(vectors.T[strong], (judge @ vectors[:, strong]).T).real
         values[~strong] *= max(0.0, 1 - values[strong].sum()) / max(values[~strong].sum(), 1e-15)
         return State.from_factor(vectors * np.sqrt(values))
 

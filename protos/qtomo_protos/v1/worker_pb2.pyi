@@ -81,6 +81,7 @@ class Part(_message.Message):
     FREQUENCY_FIELD_NUMBER: _builtins.int
     EXPOSURE_FIELD_NUMBER: _builtins.int
     BACKGROUND_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
     shard: _builtins.str
     ratio: _builtins.str
     frequency: _builtins.str
@@ -88,6 +89,7 @@ class Part(_message.Message):
     """Empty means zero."""
     background: _builtins.str
     """Empty means zero."""
+    counts: _builtins.str
     def __init__(
         self,
         *,
@@ -96,10 +98,11 @@ class Part(_message.Message):
         frequency: _builtins.str = ...,
         exposure: _builtins.str = ...,
         background: _builtins.str = ...,
+        counts: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["background", b"background", "exposure", b"exposure", "frequency", b"frequency", "ratio", b"ratio", "shard", b"shard"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["background", b"background", "counts", b"counts", "exposure", b"exposure", "frequency", b"frequency", "ratio", b"ratio", "shard", b"shard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -118,7 +121,7 @@ class CallReply(_message.Message):
     floor_slope: _builtins.float
     @_builtins.property
     def arrays(self) -> _containers.RepeatedCompositeFieldContainer[_arrays_pb2.ArraySpec]:
-        """"array", if the primitive returns one."""
+        """"array" and "channel_slope", if the primitive returns them."""
 
     def __init__(
         self,

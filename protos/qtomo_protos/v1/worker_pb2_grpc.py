@@ -75,6 +75,11 @@ class WorkerStub:
                 request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
                 response_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
                 _registered_method=True)
+        self.SettingSums = channel.stream_stream(
+                '/qtomo.v1.Worker/SettingSums',
+                request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+                response_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+                _registered_method=True)
         self.LoadShard = channel.stream_unary(
                 '/qtomo.v1.Worker/LoadShard',
                 request_serializer=qtomo__protos_dot_v1_dot_worker__pb2.LoadShardRequest.SerializeToString,
@@ -154,6 +159,16 @@ class WorkerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SettingSums(self, request_iterator, context):
+        """The sums behind a classical shadow, for two-outcome product settings: shape (B, 3 + N). Let
+        u(S) add up the parities of a setting's `counts` on the qubits S, w(S) be the mean parity of
+        the optional factor "vectors", and <u, w> = sum_S 3^|S| u(S) w(S) / D. The columns are <u, u>
+        over pairs of different shots, <u, w>, <w, w>, and the part of <w, w> from each qubit.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def LoadShard(self, request_iterator, context):
         """Takes one bundle: the arrays of a measurement.
         """
@@ -210,6 +225,11 @@ def add_WorkerServicer_to_server(servicer, server):
             ),
             'NoisyResponses': grpc.stream_stream_rpc_method_handler(
                     servicer.NoisyResponses,
+                    request_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.FromString,
+                    response_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.SerializeToString,
+            ),
+            'SettingSums': grpc.stream_stream_rpc_method_handler(
+                    servicer.SettingSums,
                     request_deserializer=qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.FromString,
                     response_serializer=qtomo__protos_dot_v1_dot_worker__pb2.CallReply.SerializeToString,
             ),
@@ -422,6 +442,33 @@ class Worker:
             request_iterator,
             target,
             '/qtomo.v1.Worker/NoisyResponses',
+            qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
+            qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SettingSums(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/qtomo.v1.Worker/SettingSums',
             qtomo__protos_dot_v1_dot_worker__pb2.CallRequest.SerializeToString,
             qtomo__protos_dot_v1_dot_worker__pb2.CallReply.FromString,
             options,

@@ -59,6 +59,12 @@ class WorkerStub:
     """
     NoisyResponses: _grpc.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]
     """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
+    SettingSums: _grpc.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]
+    """The sums behind a classical shadow, for two-outcome product settings: shape (B, 3 + N). Let
+    u(S) add up the parities of a setting's `counts` on the qubits S, w(S) be the mean parity of
+    the optional factor "vectors", and <u, w> = sum_S 3^|S| u(S) w(S) / D. The columns are <u, u>
+    over pairs of different shots, <u, w>, <w, w>, and the part of <w, w> from each qubit.
+    """
     LoadShard: _grpc.StreamUnaryMultiCallable[_worker_pb2.LoadShardRequest, _worker_pb2.LoadShardReply]
     """Takes one bundle: the arrays of a measurement."""
     Release: _grpc.UnaryUnaryMultiCallable[_worker_pb2.ReleaseRequest, _worker_pb2.ReleaseReply]
@@ -97,6 +103,12 @@ class WorkerAsyncStub(WorkerStub):
     """
     NoisyResponses: _aio.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]  # type: ignore[assignment]
     """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
+    SettingSums: _aio.StreamStreamMultiCallable[_worker_pb2.CallRequest, _worker_pb2.CallReply]  # type: ignore[assignment]
+    """The sums behind a classical shadow, for two-outcome product settings: shape (B, 3 + N). Let
+    u(S) add up the parities of a setting's `counts` on the qubits S, w(S) be the mean parity of
+    the optional factor "vectors", and <u, w> = sum_S 3^|S| u(S) w(S) / D. The columns are <u, u>
+    over pairs of different shots, <u, w>, <w, w>, and the part of <w, w> from each qubit.
+    """
     LoadShard: _aio.StreamUnaryMultiCallable[_worker_pb2.LoadShardRequest, _worker_pb2.LoadShardReply]  # type: ignore[assignment]
     """Takes one bundle: the arrays of a measurement."""
     Release: _aio.UnaryUnaryMultiCallable[_worker_pb2.ReleaseRequest, _worker_pb2.ReleaseReply]  # type: ignore[assignment]
@@ -174,6 +186,18 @@ class WorkerServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_worker_pb2.CallReply], _abc.AsyncIterator[_worker_pb2.CallReply]]:
         """tr(E_m rho) for the state of a NoisySweep: shape (M)."""
+
+    @_abc_1.abstractmethod
+    def SettingSums(
+        self,
+        request_iterator: _MaybeAsyncIterator[_worker_pb2.CallRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_worker_pb2.CallReply], _abc.AsyncIterator[_worker_pb2.CallReply]]:
+        """The sums behind a classical shadow, for two-outcome product settings: shape (B, 3 + N). Let
+        u(S) add up the parities of a setting's `counts` on the qubits S, w(S) be the mean parity of
+        the optional factor "vectors", and <u, w> = sum_S 3^|S| u(S) w(S) / D. The columns are <u, u>
+        over pairs of different shots, <u, w>, <w, w>, and the part of <w, w> from each qubit.
+        """
 
     @_abc_1.abstractmethod
     def LoadShard(
