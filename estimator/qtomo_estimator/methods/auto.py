@@ -29,7 +29,8 @@ _EXACT_UP_TO_DIMENSION = 64
 _NEGLIGIBLE_SHOTS = 0.01
 _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
-_FULL_RANK_NANOSECONDS = 2e8
+_CROSS_VALIDATE_NANOSECONDS, _FULL_RANK_NANOSECONDS = 3e7, 2e8
+"""The cost of a sweep up to which each is done. It keeps a fit within about a minute."""
 _NOISY_FROM_QUBITS = 3
 """On fewer, the channels have as many parameters as any state."""
 
@@ -82,8 +83,9 @@ def _among_richer_models(
 ) -> Estimate:
     """Take the best of the atoms and the noisy model, or else mix them with the full-rank fit."""
     offer_full = _full_rank_is_cheap(run)
-    if offer_full and len(atoms.folds) == 1:
-        # Near ties are common here, and one split would leave them to the seed.
+    cheap = costs.channel_cost(run.dataset.measurement) < _CROSS_VALIDATE_NANOSECONDS
+    if len(atoms.folds) == 1 and (offer_full or cheap):
+        # Near ties are common from here on, and one split would leave them to the seed.
         atoms = RankSearch(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
         atoms.climb(rival=-np.inf)
     folds, notes = atoms.folds, []
@@ -108,11 +110,10 @@ def _among_richer_models(
     if full and (shrinkage := find_shrinkage(folds, list(simple.values()), best, full)):
         start = _full_rank_start(likelihood)
         final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
-        fits = [_atoms_estimate(run, likelihood, atoms).state if shrinkage.shares[0] else None]
-        if noisy:
-            fits.append(noisy.estimate(likelihood).state if shrinkage.shares[1] else None)
+        plain = _atoms_estimate(run, likelihood, atoms).state if shrinkage.shares[0] else None
+        learned = noisy.estimate(likelihood).state if noisy and shrinkage.shares[1] else None
         likeliest, scores["atoms"] = final.model.state(), shrinkage.score
-        state = shrinkage.state(likeliest, fits)
+        state = shrinkage.state(likeliest, plain, learned)
         estimate = Estimate(state, final.stop, final.history, atoms.scores, likeliest=likeliest)
     elif noisy and noisy_wins:
         estimate = noisy.estimate(likelihood)
@@ -151,10 +152,10 @@ def _full_rank_start(likelihood: Likelihood) -> Atoms:
 
 
 def _full_rank_is_cheap(run: Run) -> bool:
-    """It must also be allowed, and have a few shots for each of its D² parameters."""
+    """It must also be allowed, and have a shot for each of its D² parameters."""
     measurement = run.dataset.measurement
     dimension = measurement.dimension
-    if (run.options.max_rank or dimension) < dimension or run.dataset.shots < 4 * dimension**2:
+    if (run.options.max_rank or dimension) < dimension or run.dataset.shots < dimension**2:
         return False
     by_columns = dimension * 1e9 * costs.sweep_seconds(measurement)
     cost = min(by_columns, costs.grid_cost(measurement, dimension))

@@ -30,21 +30,21 @@ class Shrinkage:
     shares: list[float]
     """Of each simple fit. The rest is the share of the full-rank one."""
     score: float
-    doubt: float
-    """From 0 to 1: how surely the simple models are wrong."""
+    noisy_say: float
+    """The share that the noisy fit has in the weights of strong atoms."""
 
-    def state(self, full: State, simple: Sequence[State | None]) -> State:
+    def state(self, full: State, atoms: State | None, noisy: State | None) -> State:
         """Mix the fits to all the shots. One that has no share may be None.
 
-        The weights of strong atoms are not mixed. They are well measured with no model, and are
-        just where a wrong one is biased, so they go over to the full-rank fit's as doubt grows.
+        Strong atoms keep the weights that the full-rank fit gives them. Those are well measured
+        with no model, are just where a wrong model is biased, and do not depend on the shares.
         """
-        matrix, total = full.dense(), sum(self.shares)
-        pairs = zip(self.shares, simple, strict=True)
-        towards = sum(share * (fit.dense() - matrix) for share, fit in pairs if fit)
-        values, vectors = np.linalg.eigh(matrix + towards)
+        matrix = full.dense()
+        towards = [0 if fit is None else fit.dense() - matrix for fit in (atoms, noisy)]
+        mixture = matrix + sum(share * towards[k] for k, share in enumerate(self.shares))
+        values, vectors = np.linalg.eigh(mixture)
         values, strong = values.clip(0), values > _STRONG_WEIGHT
-        judge = matrix + (1 - self.doubt) * towards / (total or 1)
+        judge = matrix + self.noisy_say * towards[1]
         values[strong] = np.vecdot(vectors.T[strong], (judge @ vectors[:, strong]).T).real
         values[~strong] *= max(0.0, 1 - values[strong].sum()) / max(values[~strong].sum(), 1e-15)
         return State.from_factor(vectors * np.sqrt(values))
@@ -53,16 +53,16 @@ class Shrinkage:
 def find_shrinkage(
     folds: list[Fold], simple: Sequence[Candidate[Any]], best: Candidate[Any], full: Candidate[Any]
 ) -> Shrinkage | None:
-    """Return the best mixture, or None if `best`, one of the simple fits, is as good."""
+    """Return the best mixture, or None if `best` is as good. `simple` is atoms, then any noisy."""
     shares, scores = _mixtures(folds, [*simple, full])
-    score, bar = float(scores.min()), _score_to_beat(folds, best)
+    score = float(scores.min())
     # A simple fit that is far ahead of the full one is given up only for a decisive gain.
-    excess = bar - score - float(np.clip((full.score - score) / 2, BEYOND_CHANCE, _DECISIVE))
-    near_tie = bar - scores[shares[:, -1] == 0].min() > BEYOND_CHANCE
-    if excess <= 0 and not near_tie:
+    margin = float(np.clip((full.score - score) / 3, BEYOND_CHANCE, _DECISIVE))
+    if (excess := _score_to_beat(folds, best) - score - margin) <= 0:
         return None
-    doubt = float(np.clip(excess / (2 * _DECISIVE), 0, 1))
-    return Shrinkage(shares[scores.argmin(), :-1].tolist(), score, doubt)
+    # The noisy model is often nearly right. Its say fades, so that no seed makes the answer jump.
+    noisy_say = 0.0 if best is simple[0] else max(0.0, 1 - excess / _DECISIVE)
+    return Shrinkage(shares[scores.argmin(), :-1].tolist(), score, noisy_say)
 
 
 def _mixtures(folds: list[Fold], candidates: Sequence[Candidate[Any]]) -> tuple[Array, Array]:
