@@ -4,108 +4,99 @@ from __future__ import annotations
 
 import numpy as np
 
-from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import Dataset
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
 from qtomo_estimator.counting import Counting
-from qtomo_estimator.evidence.direct.base import (
-    NAMED,
-    UNMEASURED_WEIGHT,
-    Estimator,
-    purity_error,
-)
+from qtomo_estimator.evidence.direct.base import NAMED, UNMEASURED_WEIGHT, Estimator
 from qtomo_estimator.evidence.direct.pauli_index import index_of, shortest_labels
+from qtomo_estimator.evidence.direct.pauli_vector import PauliVector, pauli_coordinates
 
 MAX_QUBITS = 5
 _MAX_ELEMENTS = 1 << 23
-_METHOD = "least squares"
+_REFUTED = 4.0
+"""Standard deviations from its prediction that chance takes a count once in 10⁴ times."""
 
 
-def pauli_coordinates(matrices: Array) -> Array:
-    """Return tr(M P) for each matrix and each P, numbered as by `pauli_index`."""
-    count, side = matrices.shape[:2]
-    by_digit = paulis.MATRICES[[paulis.UNREAD, paulis.X, paulis.Y, paulis.Z]]
-    table = matrices[:, None]
-    while side > 1:
-        side //= 2
-        blocks = table.reshape(-1, 2, side, 2, side)
-        table = np.tensordot(blocks, by_digit, ([1, 3], [2, 1])).transpose(0, 3, 1, 2)
-    return np.asarray(table.real.reshape(count, -1))
-
-
-class LeastSquares(Estimator):
-    """Solves counts = design · ⟨P⟩ for the expectation ⟨P⟩ of every Pauli string.
-
-    The fitted state supplies only the weight of each row. The solution is not made to be a
-    positive matrix, which is what biases a fit near a pure state.
-    """
+class Design:
+    """The linear equations counts = design · ⟨P⟩, for the expectation of every Pauli string."""
 
     @classmethod
-    def if_suited(cls, dataset: Dataset, fitted: State) -> LeastSquares | None:
+    def if_suited(cls, dataset: Dataset) -> Design | None:
         outcomes = dataset.measurement.outcomes_per_setting().sum()
         if dataset.qubits > MAX_QUBITS or outcomes * 4**dataset.qubits > _MAX_ELEMENTS:
             return None
-        return cls(dataset, fitted)
+        return cls(dataset)
 
-    def __init__(self, dataset: Dataset, fitted: State) -> None:
-        dataset = dataset.with_all_outcomes()
-        measurement, counts, counting = dataset.measurement, dataset.counts, Counting.of(dataset)
-        self._qubits, self._dimension = dataset.qubits, measurement.dimension
-        exposure = counting.shares()
-        background = counting.background * np.full(len(counts), dataset.shots)
-        design = pauli_coordinates(measurement.dense_effects()) * (exposure > 0)[:, None]
+    def __init__(self, dataset: Dataset) -> None:
+        self._dataset = dataset = dataset.with_all_outcomes()
+        self._counting = Counting.of(dataset)
+        exposure = self._counting.shares()
+        design = pauli_coordinates(dataset.measurement.dense_effects()) * (exposure > 0)[:, None]
         strengths, directions = np.linalg.eigh(design.T @ design)
-        self._span = directions[:, strengths > 1e-10 * strengths[-1]]
-        self.measured = self._span.shape[1] - 1
+        self.span = directions[:, strengths > 1e-10 * strengths[-1]]
+        self._design = design * exposure[:, None]
 
-        design *= exposure[:, None]
-        signal = (design @ pauli_coordinates(fitted.dense()[None])[0]).clip(0)
+    def solve(self, guess: Array, cushion: float = 0.0) -> PauliVector | None:
+        """Return the solution, or None if even its trace is not determined.
+
+        The density matrix `guess` supplies only the weight of each row, 1/(mean count + cushion).
+        The solution is not made to be positive, which is what biases a fit near a pure state.
+        """
+        dataset, span = self._dataset, self.span
+        measurement, counts = dataset.measurement, dataset.counts
+        background = self._counting.background * np.full(len(counts), dataset.shots)
+        signal = (self._design @ pauli_coordinates(guess[None])[0]).clip(0)
         excess = max(counts.sum() - background.sum(), 1.0)
         expected = signal * (excess / signal.sum()) + background
+        # A count far above its prediction would get too much weight, and too small an error.
+        expected = np.where(counts > expected + _REFUTED * (expected + 1) ** 0.5, counts, expected)
         # An outcome that was never seen could still have been, about once.
         unseen = min(1.0, counts.mean())
-        within = design @ self._span
-        weighted = within.T / (expected + 2 * unseen)
-        unscaled = self._span @ np.linalg.solve(weighted @ within, weighted)
+        within = self._design @ span
+        weighted = within.T / (expected + 2 * unseen + cushion)
+        unscaled = span @ np.linalg.solve(weighted @ within, weighted)
 
         totals = unscaled @ (counts - background)
-        self._usable = totals[0] > 0 and self._covers(np.eye(len(totals))[0])
-        trace = totals[0] if self._usable else 1.0
-        self._values = totals / trace
-        influence = (unscaled - np.outer(self._values, unscaled[0])) / trace
+        if totals[0] <= 0 or span[0] @ span[0] < 1 - UNMEASURED_WEIGHT:
+            return None
+        values = totals / totals[0]
+        influence = (unscaled - np.outer(values, unscaled[0])) / totals[0]
         variance = (counts + expected + unseen) / 2
-        if counting.fixed_shots:
+        if self._counting.fixed_shots:
             # A fixed total removes the part of the noise that is common to a setting's outcomes.
             starts = measurement.setting_starts()[:-1]
             means = np.add.reduceat(influence * variance, starts, axis=1)
             influence -= (means / np.add.reduceat(variance, starts))[:, measurement.setting]
-        self._noise = influence * np.sqrt(variance)
+        influence *= np.sqrt(variance)
+        return PauliVector(values, influence @ influence.T, span @ span.T)
+
+
+class LeastSquares(Estimator):
+    """Solves the design, with weights from the fitted state."""
+
+    @classmethod
+    def if_suited(cls, dataset: Dataset, fitted: State) -> LeastSquares | None:
+        design = Design.if_suited(dataset)
+        return cls(design, fitted) if design else None
+
+    def __init__(self, design: Design, fitted: State) -> None:
+        self._qubits, self._span = fitted.qubits, design.span
+        self._vector = design.solve(fitted.dense())
+        self.measured = design.span.shape[1] - 1
 
     def unmeasured(self) -> list[str]:
         return shortest_labels((self._span**2).sum(axis=1) < 1 - 1e-6, self._qubits, NAMED)
 
     def fidelity(self, target: State) -> Direct | None:
-        return self._linear(pauli_coordinates(target.dense()[None])[0] / self._dimension)
+        return self._linear(pauli_coordinates(target.dense()[None])[0] / target.dimension)
 
     def expectation(self, codes: Array) -> Direct | None:
-        return self._linear(1.0 * (np.arange(len(self._values)) == index_of(codes)))
+        return self._linear(1.0 * (np.arange(len(self._span)) == index_of(codes)))
 
     def purity(self) -> Direct | None:
-        if not self._usable or self.measured != len(self._values) - 1:
-            return None
-        covariance = self._noise @ self._noise.T / self._dimension
-        value = self._values @ self._values / self._dimension - covariance.trace()
-        linear = 4 * self._values @ covariance @ self._values / self._dimension
-        return Direct(float(value), purity_error(linear, 2 * (covariance**2).sum()), _METHOD)
+        return self._vector.purity() if self._vector else None
 
-    def _covers(self, observable: Array) -> bool:
-        inside = observable @ self._span
-        return bool(inside @ inside > (1 - UNMEASURED_WEIGHT) * (observable @ observable))
-
-    def _linear(self, observable: Array) -> Direct | None:
-        if not self._usable or not self._covers(observable):
-            return None
-        error = np.linalg.norm(observable @ self._noise)
-        return Direct(float(observable @ self._values), float(error), _METHOD)
+    def _linear(self, weights: Array) -> Direct | None:
+        return self._vector.linear(weights) if self._vector else None
