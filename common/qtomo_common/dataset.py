@@ -19,6 +19,11 @@ from qtomo_common.arrays import (
     text_to_array,
     unnested,
 )
+from qtomo_common.calibration import (
+    CalibrationCounts,
+    calibrations_from_arrays,
+    calibrations_to_arrays,
+)
 from qtomo_common.errors import InputError
 from qtomo_common.measurements import Measurement, measurement_from_arrays, measurement_to_arrays
 from qtomo_common.warning import FitWarning
@@ -64,6 +69,8 @@ class Dataset:
     exposure: Array | None = None
     accidentals: Array | None = None
     source: Source = field(default_factory=Source)
+    calibrations: tuple[CalibrationCounts, ...] = ()
+    """The counts behind the readout error that the effects hold, where they are known."""
 
     def __post_init__(self) -> None:
         for name in ("counts", "exposure", "accidentals"):
@@ -81,6 +88,8 @@ class Dataset:
             )
         if self.exposure is None:
             self._require_multinomial()
+        if any(calibration.qubits.max() >= self.qubits for calibration in self.calibrations):
+            raise InputError("A calibration is of a qubit that the data lacks. Load it again.")
 
     def __repr__(self) -> str:
         return f"Dataset(qubits={self.qubits}, settings={self.settings}, shots={self.shots:.10g})"
@@ -120,6 +129,7 @@ class Dataset:
             "source": text_to_array(json.dumps(asdict(self.source))),
             **{name: values for name, values in optional.items() if values is not None},
             **nested("measurement", measurement_to_arrays(self.measurement)),
+            **nested("calibrations", calibrations_to_arrays(self.calibrations)),
         }
 
     @classmethod
@@ -133,6 +143,7 @@ class Dataset:
             arrays.get("exposure"),
             arrays.get("accidentals"),
             Source.from_json(array_to_text(required(arrays, "source"))),
+            calibrations_from_arrays(unnested("calibrations", arrays)),
         )
 
     def _place(self, row: int) -> str:

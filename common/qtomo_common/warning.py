@@ -12,6 +12,7 @@ class WarningCode(StrEnum):
     NOT_CONVERGED = "not-converged"
     BIT_ORDER = "bit-order"
     ESTIMATES_DISAGREE = "estimates-disagree"
+    CORRELATED_READOUT = "correlated-readout"
 
 
 @dataclass(frozen=True)

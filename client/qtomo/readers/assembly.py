@@ -11,13 +11,14 @@ from qtomo.readers.parts.projectors import Projectors
 from qtomo.readers.parts.ready import Ready
 from qtomo.readers.pooling import pooled
 from qtomo.readers.reading import Order, Reading
-from qtomo.readers.readout import with_readout
+from qtomo.readers.readout import Calibration, joint_obstacle, with_joint_readout, with_readout
 from qtomo.readers.sources import read_calibration, read_sources
 from qtomo_common.arrays import Array
+from qtomo_common.calibration import CalibrationCounts, distinct, on_qubits
 from qtomo_common.dataset import Dataset, Source
 from qtomo_common.errors import LimitError
 from qtomo_common.measurements.base import MAX_INDEXED_QUBITS
-from qtomo_common.warning import FitWarning
+from qtomo_common.warning import FitWarning, WarningCode
 
 _LISTED_QUBITS = 8
 _LISTED_FILES = 3
@@ -63,7 +64,10 @@ def assemble(readings: Sequence[Reading]) -> Dataset:
     with located(", ".join(reading.name for reading in readings[:_LISTED_FILES])):
         # A copy takes the source without the checks of every row being run again.
         dataset = copy.copy(pooled(datasets))
+    calibrations = _earlier_calibrations(readings, subset or range(width))
+    calibrations += [counts for part in datasets for counts in part.calibrations]
     object.__setattr__(dataset, "source", source_of(readings))
+    object.__setattr__(dataset, "calibrations", distinct(calibrations))
     return dataset
 
 
@@ -143,9 +147,43 @@ def _datasets(reading: Reading, width: int) -> list[Dataset]:
         reading.notes |= dict.fromkeys(dataset.source.notes)
     if reading.calibration is None:
         return datasets
-    matrices = reading.calibration.matrices(width, subset, reading.keys_reversed)
-    reading.note(_readout_note(matrices))
-    return [with_readout(dataset, matrices) for dataset in datasets]
+    calibration = reading.calibration.matched(width, subset, reading.keys_reversed)
+    return _calibrated(datasets, calibration, reading)
+
+
+def _earlier_calibrations(
+    readings: Sequence[Reading], qubits: Sequence[int]
+) -> list[CalibrationCounts]:
+    """Return those of sources that were data sets already, which --subset would leave behind."""
+    return [
+        counts
+        for reading in readings
+        for part in reading.parts
+        if isinstance(part, Ready) and isinstance(part.data, Dataset)
+        for counts in on_qubits(part.data.calibrations, qubits)
+    ]
+
+
+def _calibrated(
+    datasets: list[Dataset], calibration: Calibration, reading: Reading
+) -> list[Dataset]:
+    """Use the joint matrix if the errors are correlated and it can be used; else one a qubit."""
+    reading.note(_readout_note(calibration.matrices))
+    if (trials := calibration.trials) and (pair := trials.correlated_pair()):
+        found = "The readout errors of qubits {} and {} are correlated".format(*pair)
+        if reading.options.subset:
+            found += " (counting within --subset)"
+        if (remedy := joint_obstacle(datasets, trials)) is None:
+            reading.note(f"{found}, so the calibration's joint matrix is used.")
+            return [with_joint_readout(dataset, trials) for dataset in datasets]
+        message = (
+            f"{found}, but were corrected as if independent, which can bias every figure beyond "
+            f"its interval. To correct them jointly, {remedy}."
+        )
+        reading.warnings.append(FitWarning(WarningCode.CORRELATED_READOUT, message))
+    elif trials and not trials.counted and len(calibration.tallies) > 1:
+        reading.note("The calibration shows no correlation, so each qubit has its own matrix.")
+    return [with_readout(dataset, calibration) for dataset in datasets]
 
 
 def _readout_note(matrices: Array) -> str:

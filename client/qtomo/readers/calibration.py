@@ -15,8 +15,9 @@ from qtomo.readers.rows import Rows, binary_part
 from qtomo.readers.tables.counts import count_rows
 from qtomo.readers.tables.roles import Role
 from qtomo.readers.tables.table import Table
+from qtomo.readers.trials import Trials
 from qtomo.readers.values import Place, field, is_list
-from qtomo_common.arrays import Array, checked
+from qtomo_common.arrays import Array, checked, distinct_rows
 from qtomo_common.errors import InputError
 from qtomo_common.state import qubits_of
 
@@ -83,8 +84,8 @@ def _from_counts(labels: Sequence[Any], place: Place, rows: Rows, reading: Readi
         prepared = prepared[:, list(chosen)]
     elif all(len(key_text(key)) == width for key in rows.keys):
         chosen = None
-    # Only ratios matter here, so probabilities serve as well as counts.
-    options = replace(reading.options, bits=chosen, shots=reading.options.shots or 1)
+    # Probabilities serve as well as counts, but --shots is of the data and says nothing of them.
+    options = replace(reading.options, bits=chosen, shots=1)
     raw = binary_part(0 * prepared, rows, Reading(options)).product_counts()
     assert raw is not None
     prepared = prepared[raw.setting]
@@ -97,7 +98,11 @@ def _from_counts(labels: Sequence[Any], place: Place, rows: Rows, reading: Readi
         prepared = prepared[:, ::-1]
     cells = (2 * raw.digits + prepared).T
     tallies = np.array([np.bincount(cell, raw.counts, 4) for cell in cells])
-    return Calibration(tallies.reshape(-1, 2, 2), follows_keys=True)
+    trials = Trials(prepared, raw.digits, raw.counts, counted=True)
+    totals = np.bincount(distinct_rows(prepared)[1], raw.counts)
+    if totals.max() <= 1 + _SUM_TOLERANCE or (raw.counts % 1).any():
+        trials = Trials.of_probabilities(prepared, raw.digits, raw.counts)
+    return Calibration(tallies.reshape(-1, 2, 2), follows_keys=True, trials=trials)
 
 
 def _from_matrices(value: Any, reading: Reading) -> Calibration:
@@ -123,9 +128,11 @@ def _from_matrices(value: Any, reading: Reading) -> Calibration:
         return Calibration(matrices)
     qubits = qubits_of(len(matrices), "the readout matrix")
     tensor = checked("the readout matrix", matrices, np.float64, (len(matrices),) * 2)
-    reading.note("Reduced the readout matrix to one for each qubit, leaving out correlations.")
     tallies = [
         tensor.reshape((1 << qubit, 2, 1 << (qubits - 1 - qubit)) * 2).sum(axis=(0, 2, 3, 5))
         for qubit in range(qubits)
     ]
-    return Calibration(np.array(tallies), follows_keys=True)
+    bits = (np.arange(len(tensor))[:, None] >> np.arange(qubits)[::-1] & 1).astype(np.uint8)
+    read, prepared = np.nonzero(tensor)
+    trials = Trials.of_probabilities(bits[prepared], bits[read], tensor[read, prepared])
+    return Calibration(np.array(tallies), follows_keys=True, trials=trials)

@@ -30,7 +30,10 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: only Pauli counts are saved as JSON. Use a name ending in .npz.")
     try:
         if arrays is None or name.endswith(".npz"):
-            write_arrays(path, arrays or dataset.to_arrays())
+            # Only a whole data set has room for the counts of its calibration.
+            write_arrays(
+                path, dataset.to_arrays() if dataset.calibrations or not arrays else arrays
+            )
             return
         with atomic_writer(path) as stream:
             if name.endswith(".gz"):

@@ -109,7 +109,8 @@ def calibration(content: Any, reading: Reading) -> Calibration:
                 raise InputError(f'"state_label" is {shown(label)}, not a string of bits.')
             pairs.append((label[::-1], circuit.marginal(list(range(len(label))))))
     plain = replace(reading, options=replace(reading.options, bits=None))
-    return Calibration(from_mappings(pairs, lambda index: circuits[index].place, plain).tallies)
+    found = from_mappings(pairs, lambda index: circuits[index].place, plain)
+    return replace(found, follows_keys=False)
 
 
 def _on_measured_qubits(found: Calibration, content: Any, reading: Reading) -> Calibration:
@@ -120,7 +121,7 @@ def _on_measured_qubits(found: Calibration, content: Any, reading: Reading) -> C
     for metadata in getattr(content, "metadata", {}).get("component_metadata", []):
         if "m_qubits" in metadata and len(metadata["physical_qubits"]) == len(found.tallies):
             qubits = list(metadata["physical_qubits"])
-            return Calibration(found.tallies[[qubits.index(q) for q in metadata["m_qubits"]]])
+            return found.on([qubits.index(q) for q in metadata["m_qubits"]])
     reading.note("Took calibrated qubit i to be measured qubit i, as without measurement_indices.")
     return found
 

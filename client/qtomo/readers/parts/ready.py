@@ -71,7 +71,8 @@ class Ready(Part):
         if len(qubits) < self.qubits:
             reading.note("Left out the effects that act on qubits outside --subset.")
             return []
-        return [Ready(replace(self.data, measurement=_reordered(measurement, list(qubits))))]
+        reordered = _reordered(measurement, list(qubits))
+        return [Ready(replace(self.data, measurement=reordered, calibrations=()))]
 
 
 def _without_blind_settings(raw: ProductCounts, reading: Reading) -> list[Part]:
