@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from qtomo_common.errors import InputError
+from qtomo_common.pauli_sums import pauli_sum_label
 
 VARIANTS = ("full", "atom-only", "atom-weights", "known-rank")
 
@@ -41,7 +43,9 @@ class Options:
     max_sweeps: int | None = None
     max_seconds: float | None = None
     observables: tuple[str, ...] = ()
-    """Pauli strings to report, both fitted and direct."""
+    """Pauli strings or sums to report, both fitted and direct. A dict of weights becomes text."""
+    quantities: tuple[str, ...] = ()
+    """Other figures to report with an interval, such as "entropy:0,1"."""
 
     # The paper's table, for `atomic` and the baselines.
     variant: str = "full"
@@ -125,18 +129,30 @@ class Options:
         object.__setattr__(self, name, int(value))
 
     def _require_sequences(self) -> None:
-        steps, labels = self.step_grid, self.observables
+        steps, names = self.step_grid, self.quantities
         if not isinstance(steps, list | tuple) or not steps:
             self._refuse("step_grid", "a list of positive numbers")
         if not all(_is_real(step) and step > 0 for step in steps):
             self._refuse("step_grid", "a list of positive numbers")
-        if not isinstance(labels, list | tuple) or not all(isinstance(x, str) for x in labels):
-            self._refuse("observables", "a list of Pauli strings")
+        given: Any = self.observables
+        labels = [given] if isinstance(given, Mapping) else given
+        if not isinstance(labels, list | tuple) or not all(map(_is_observable, labels)):
+            self._refuse("observables", 'a list of Pauli strings, or of sums such as {"XX": 0.5}')
+        if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
+            self._refuse("quantities", 'a list of names, such as ["entropy:0,1"]')
+        texts = [x if isinstance(x, str) else pauli_sum_label(x) for x in labels]
+        object.__setattr__(self, "quantities", tuple("".join(x.lower().split()) for x in names))
         object.__setattr__(self, "step_grid", tuple(sorted(map(float, steps), reverse=True)))
-        object.__setattr__(self, "observables", tuple(label.upper() for label in labels))
+        object.__setattr__(self, "observables", tuple(text.upper() for text in texts))
 
     def _refuse(self, name: str, wanted: str) -> None:
         raise InputError(f"The option {name} is {getattr(self, name)!r}, but must be {wanted}.")
+
+
+def _is_observable(value: Any) -> bool:
+    if not isinstance(value, Mapping) or not value:
+        return isinstance(value, str)
+    return all(isinstance(x, str) and x.isalpha() and _is_real(w) for x, w in value.items())
 
 
 def _is_real(value: Any) -> bool:

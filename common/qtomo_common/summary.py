@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from qtomo_common.options import Options
-from qtomo_common.warning import FitWarning
+from qtomo_common.warning import FitWarning, WarningCode
 
 # The bounds keep NaN, and numbers that no plot could scale, out of a summary read from a file.
 Number = Annotated[float, Meta(gt=-1e100, lt=1e100)]
@@ -25,6 +25,10 @@ class Direct(Struct, frozen=True):
     """One standard error."""
     method: str
 
+    def excludes(self, value: float) -> bool:
+        """Say whether a value lies over three standard errors away."""
+        return abs(value - self.value) > 3 * self.error + 1e-9
+
 
 class Quantity(Struct):
     """A figure of the fitted state, and the evidence about the true state's."""
@@ -34,6 +38,10 @@ class Quantity(Struct):
     interval: Interval | None = None
     no_interval: str | None = None
     """Why there is no 95% interval."""
+
+    def overruling(self) -> Direct | None:
+        """Return the direct estimate if it disagrees with the fit, and so is the one to quote."""
+        return self.direct if self.direct and self.direct.excludes(self.fitted) else None
 
 
 class FitTest(Struct):
@@ -104,6 +112,8 @@ class Summary(Struct, kw_only=True):
     no_interval: dict[str, str] = {}
     direct: dict[str, Direct] = {}
     observables: dict[str, Quantity] = {}
+    quantities: dict[str, Quantity] = {}
+    interval_caveat: str | None = None
     warnings: list[FitWarning] = []
     estimated_error: Size | None = None
     loss: Number | None = None
@@ -160,6 +170,11 @@ class Summary(Struct, kw_only=True):
             for name, (fitted, interval) in figures.items()
             if fitted is not None
         }
+
+    def purity_is_undetermined(self) -> bool:
+        """Say whether the fit's purity is only one of many that the settings allow."""
+        incomplete = any(w.code == WarningCode.INCOMPLETE_SETTINGS for w in self.warnings)
+        return incomplete and "purity" not in self.direct
 
     def set_headline(self, figures: Mapping[str, Quantity]) -> None:
         """Spread the purity and the fidelity over their fields."""

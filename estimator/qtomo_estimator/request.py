@@ -6,9 +6,10 @@ from qtomo_common.dataset import Dataset
 from qtomo_common.errors import InputError, LimitError
 from qtomo_common.machine import format_bytes
 from qtomo_common.options import Options
-from qtomo_common.paulis import parse_pauli
+from qtomo_common.pauli_sums import parse_pauli_sum
 from qtomo_common.state import State
 from qtomo_estimator.methods import METHODS
+from qtomo_estimator.quantities import named_quantities
 
 _BYTES_PER_ROW = 80
 _VECTORS_PER_ATOM = 24
@@ -35,7 +36,8 @@ class Request:
                 "Choose another target, or the matching qubits with --subset."
             )
         for label in options.observables:
-            parse_pauli(label, qubits)
+            parse_pauli_sum(label, qubits)
+        named_quantities(options.quantities, qubits)
         _check_method(qubits, self.dataset.measurement.rows, options)
 
 

@@ -68,7 +68,7 @@ def test_intervals_hold_the_truth(share, width, rng):
 
 
 def test_no_interval_comes_with_a_reason(rng):
-    data, truth = qtomo.simulate(3, 2, "all")
+    data, truth = qtomo.simulate(5, 2, "all")
     result = qtomo.fit(data, target=truth)
     assert result.fidelity_interval is None
     assert "mixed target" in result.summary["no_interval"]["fidelity"]

@@ -49,7 +49,13 @@ def test_a_state_that_changes_midway_fits_poorly(qubits, shots):
     parts = [qtomo.simulate(qubits, 1, half, shots, seed)[0] for seed, half in enumerate(halves)]
     result = qtomo.fit(parts, target="w")
     assert "poor-fit" in warned(result)
-    assert result.fidelity_interval is None
+    assert result.fidelity_interval is not None
+    assert "drift" in result.summary["interval_caveat"]
+
+
+def test_a_purity_that_the_settings_leave_open_is_called_undetermined():
+    data, _ = qtomo.simulate(4, settings=["ZZZZ", "XXXX", "YYXX"], state="ghz")
+    assert "not determined" in qtomo.fit(data).summary["no_interval"]["purity"]
 
 
 def test_counts_that_no_state_gives():

@@ -35,6 +35,16 @@ def test_remote_and_embedded_give_the_same_bits(shared, rng, family, method, sha
     assert_same(job.result(), expected)
 
 
+def test_a_master_keeps_a_calibration_and_gives_the_same_intervals(shared):
+    calibration = {"00": {"00": 190, "01": 6, "10": 4}, "11": {"11": 180, "01": 9, "10": 11}}
+    data, _ = qtomo.simulate(2, 2, "all")
+    options = {"quantities": ["entropy:1"], "observables": [{"XY": 0.5, "ZZ": -1}], "shards": 1}
+    remote = shared.client.submit(data, calibration=calibration, **options).result()
+    local = qtomo.fit(data, calibration=calibration, **options)
+    for name in ("purity_interval", "observables", "quantities"):
+        assert remote.summary[name] == local.summary[name]
+
+
 async def test_the_async_client(shared):
     async with qtomo.AsyncClient(shared.master.address) as client:
         job = await client.submit(counts(), shards=2, target="ghz", **QUICK)

@@ -37,7 +37,16 @@ class FitFlags:
     rank: Annotated[str | None, _option("Fix the rank; no floor.", "R|full", panel=None)] = None
     max_rank: Annotated[int | None, _option("The highest rank to try.", "R")] = None
     observables: Annotated[
-        list[str] | None, _option("Report this Pauli string; repeatable.", "XIZ", "--observable")
+        list[str] | None,
+        _option("Report a Pauli string, or 0.5*XX-YY; repeatable.", "XIZ", "--observable"),
+    ] = None
+    quantities: Annotated[
+        list[str] | None,
+        _option(
+            "Report concurrence:0,1, negativity:0/1,2, entropy:0,1 or purity:0,1; repeatable.",
+            "NAME",
+            "--quantity",
+        ),
     ] = None
     seed: Annotated[int | None, _option("The same seed gives the same result.", "K")] = None
     shards: Annotated[int | None, _option("Cut the measurement in so many pieces.", "K")] = None

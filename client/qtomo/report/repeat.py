@@ -8,6 +8,7 @@ from qtomo.report.style import visible
 from qtomo_common.summary import Summary
 
 _MOST_LISTED = 100
+_REPEATED = {"observables": "--observable", "quantities": "--quantity"}
 
 
 def command(summary: Summary) -> str:
@@ -34,8 +35,8 @@ def command(summary: Summary) -> str:
 
 
 def _flags(name: str, value: Any) -> list[str]:
-    if name == "observables":
-        return _shortened([f"--observable={label}" for label in value])
+    if name in _REPEATED:
+        return _shortened([f"{_REPEATED[name]}={label}" for label in value])
     flag = name.replace("_", "-")
     if value is False:
         return [f"--no-{flag}"]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from qtomo_common.summary import Direct, Interval, Quantity
 
+NO_DIRECT = "these settings and shots allow no direct estimate."
 _WIDTH = 2.0
 """Standard errors on either side: 95% for a mean of as few as twenty settings, or nearly."""
-_DISAGREEMENT = 3.0
 
 
 @dataclass(frozen=True)
@@ -14,46 +14,44 @@ class Figure:
     name: str
     fitted: float
     direct: Direct | None
-    lowest: float = 0.0
-    """The least that any state could give. The most is 1."""
-    no_direct: str = "these settings and shots allow no direct estimate."
-    """The reason to give if there is no direct estimate."""
+    limits: Interval = (0.0, 1.0)
+    """The least and the most that any state could give."""
+    bounds: Interval | None = None
+    """The interval of a nonlinear figure, which does not follow from a standard error."""
+    no_direct: str = NO_DIRECT
+    """The reason to give if there is neither."""
 
     @property
     def disagrees(self) -> bool:
-        if self.direct is None:
-            return False
-        return abs(self.fitted - self.direct.value) > _DISAGREEMENT * self.direct.error + 1e-9
+        return self.direct is not None and self.direct.excludes(self.fitted)
 
     @property
     def unphysical(self) -> bool:
         """Say whether the direct estimate lies far outside what any state could give."""
-        if self.direct is None:
-            return False
-        excess = max(self.direct.value - 1, self.lowest - self.direct.value)
-        return excess > _DISAGREEMENT * self.direct.error + 1e-9
+        return self.direct is not None and self.direct.excludes(self._possible(self.direct.value))
 
     def interval(self) -> Interval | None:
         """Return a 95% interval around the direct estimate, which no boundary or rank biases.
 
         It is stretched to hold the fitted value, unless the two disagree.
         """
-        if self.direct is None:
-            return None
-        centre = min(1.0, max(self.lowest, self.direct.value))
+        if self.bounds or self.direct is None:
+            return self.bounds
+        centre = self._possible(self.direct.value)
         ends = [centre - _WIDTH * self.direct.error, centre + _WIDTH * self.direct.error]
         if not self.disagrees:
             ends.append(self.fitted)
-        return max(self.lowest, min(ends)), min(1.0, max(ends))
+        return self._possible(min(ends)), self._possible(max(ends))
 
-    def reported(self, poor_fit: bool) -> Quantity:
+    def reported(self) -> Quantity:
         """Return the figure with its interval, or with the reason that it has none."""
-        if self.direct is None:
+        if (interval := self.interval()) is None:
             reason = self.no_direct
-        elif poor_fit:
-            reason = "the fit is poor, so the errors are not shot noise alone."
-        elif self.interval() == (self.lowest, 1.0):
+        elif interval == self.limits and interval[0] < interval[1]:
             reason = "without assuming a rank, these settings allow any value."
         else:
-            return Quantity(self.fitted, self.direct, self.interval())
+            return Quantity(self.fitted, self.direct, interval)
         return Quantity(self.fitted, self.direct, no_interval=reason)
+
+    def _possible(self, value: float) -> float:
+        return min(self.limits[1], max(self.limits[0], value))

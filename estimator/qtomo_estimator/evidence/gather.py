@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qtomo_common import paulis
 from qtomo_common.dataset import Dataset
 from qtomo_common.state import State
 from qtomo_common.summary import Summary
@@ -13,6 +12,7 @@ from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence import advice, completeness
 from qtomo_estimator.evidence.direct import DirectEstimates
 from qtomo_estimator.evidence.figures import Figure
+from qtomo_estimator.evidence.findings import Findings
 from qtomo_estimator.evidence.goodness import Residuals
 from qtomo_estimator.evidence.stability import Stability, measure_stability
 from qtomo_estimator.likelihood import Likelihood
@@ -32,11 +32,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
 
     run.report("estimating directly")
     direct = DirectEstimates(dataset, state)
-    figures = {"purity": Figure("purity", state.purity(), direct.purity(), 1 / state.dimension)}
-    if target is not None:
-        run.report()
-        figures["fidelity"] = _fidelity(state, target, direct)
-    observables = {label: _observable(label, state, direct) for label in run.options.observables}
+    findings = Findings(run, state, target, direct)
 
     incomplete = _incomplete_by_design(dataset, state.dimension, model.rank, direct)
     complete = direct.measured == state.dimension**2 - 1
@@ -46,7 +42,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
         telling = completeness.telling_string(*stability.rivals)
         incomplete = advice.incomplete_settings(reason, [telling])
     hidden = model.unresolved(dataset.shots)
-    error = _relative_error(hidden, stability, figures["purity"])
+    error = _relative_error(hidden, stability, findings.purity)
 
     run.report("checking the fit")
     summary, poor = _fit_quality(run, likelihood, model.trial(), stability.parameters, hidden)
@@ -63,27 +59,14 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
             yield advice.rank_capped(model.rank)
         if estimate.stop.by_budget:
             yield advice.not_converged(estimate.stop)
-        if at_odds := [f for f in (*figures.values(), *observables.values()) if f.disagrees]:
+        if at_odds := findings.at_odds():
             yield advice.estimates_disagree(at_odds)
 
     ambiguity = State.distance(*stability.rivals) / state.purity() ** 0.5 if stability.rivals else 0
-    summary.set_headline({name: figure.reported(poor) for name, figure in figures.items()})
-    summary.observables = {label: figure.reported(poor) for label, figure in observables.items()}
+    findings.write(summary, poor_fit=poor, incomplete=incomplete is not None)
     summary.warnings = list(warnings())
     summary.estimated_error = max(error, ambiguity)
     return summary
-
-
-def _fidelity(state: State, target: State, direct: DirectEstimates) -> Figure:
-    if target.purity() > 1 - 1e-9:
-        return Figure("fidelity", state.fidelity(target), direct.fidelity(target))
-    reason = "fidelity with a mixed target has no unbiased estimate."
-    return Figure("fidelity", state.fidelity(target), None, no_direct=reason)
-
-
-def _observable(label: str, state: State, direct: DirectEstimates) -> Figure:
-    estimate = direct.expectation(paulis.parse_pauli(label, state.qubits))
-    return Figure(f"<{label}>", state.expectation(label), estimate, lowest=-1.0)
 
 
 def _incomplete_by_design(

@@ -12,7 +12,7 @@ from qtomo_common.options import Options
 from qtomo_estimator.methods import needs
 
 _OF_ALL = {"method", "rank", "max_rank", "seed", "shards", "max_sweeps", "max_seconds"}
-_OF_ALL |= {"observables"}
+_OF_ALL |= {"observables", "quantities"}
 _OF_PAPER = _OF_ALL | {"epsilon", "accept_margin", "lanczos_steps", "step_grid", "stop_window"}
 _OF_PAPER |= {"stop_tolerance", "max_oracle_calls", "max_memory_gib"}
 _OF_ATOMIC = _OF_PAPER | {"variant", "initial_rank", "rank_penalty", "prune_below"}
