@@ -76,6 +76,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "signed": style.signed,
         "plus_minus": verdict.plus_minus,
+        "interval_text": verdict.interval_text,
         "counted": _counted,
         "scientific": style.scientific,
         "code_spans": _CODE_SPAN.split,

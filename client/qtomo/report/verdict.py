@@ -11,6 +11,7 @@ _HEADLINES = {
     WarningCode.UNDER_DETERMINED: "There are too few shots to determine this state.",
     WarningCode.INCOMPLETE_SETTINGS: "These settings leave part of the state undetermined.",
     WarningCode.NOT_CONVERGED: "The search ended before it had converged.",
+    WarningCode.CORRELATED_READOUT: "Correlated readout errors may have biased this state.",
     WarningCode.POOR_FIT: "The counts differ from this state by more than shot noise.",
     WarningCode.ESTIMATES_DISAGREE: "The fit disagrees with an estimate made without it.",
     WarningCode.RANK_CAPPED: "The state may be more mixed than the fit was allowed to be.",
@@ -48,24 +49,37 @@ def verdict(subject: Subject) -> Verdict:
         headline = "The counts agree with this state, and no check raised a warning."
     sentences = [_description(subject)]
     if fidelity := summary.headline().get("fidelity"):
-        sentences.append(f"Its fidelity with the target is {_value(fidelity)}")
+        if direct := fidelity.overruling():
+            sentences.append(
+                f"The counts directly give a fidelity with the target of {plus_minus(direct)}, "
+                f"against the fit's {_value(fidelity)}"
+            )
+        else:
+            sentences.append(f"Its fidelity with the target is {_value(fidelity)}")
         if not fidelity.interval:
             sentences[-1] += ", with no confidence interval."
         elif fidelity.interval[1] - fidelity.interval[0] > _UNINFORMATIVE_WIDTH:
             sentences[-1] += ", but the counts say next to nothing about the true state's."
         else:
             sentences[-1] += f"; the true state's lies in {_span(fidelity)} with 95% confidence."
+    if summary.interval_caveat:
+        sentences.append(summary.interval_caveat)
     return Verdict(not codes and not subject.damaged, headline, " ".join(sentences))
 
 
 def tiles(subject: Subject) -> list[Tile]:
     summary, state = subject.summary, subject.state
-    found = [_tile(name.capitalize(), figure) for name, figure in summary.headline().items()]
-    details = [f"entropy {state.entropy():.3f} bits"]
-    if state.floor:
-        details.insert(0, f"plus {_percent(state.floor)} white noise")
-    if state.qubits == 2:
-        details.append(f"concurrence {state.concurrence():.3f}")
+    figures = summary.headline()
+    found = [_tile(name.capitalize(), figure) for name, figure in figures.items()]
+    details = [f"plus {_percent(state.floor)} white noise"] if state.floor else []
+    if summary.purity_is_undetermined():
+        found[list(figures).index("purity")] = Tile(
+            "Purity", "—", ["not determined by these settings"]
+        )
+    else:
+        details.append(f"entropy {state.entropy():.3f} bits")
+        if state.qubits == 2:
+            details.append(f"concurrence {state.concurrence():.3f}")
     found.append(Tile("Rank", str(state.rank), details))
     if test := summary.goodness_of_fit:
         value = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
@@ -87,24 +101,42 @@ def missing_intervals(subject: Subject) -> dict[str, list[str]]:
     return reasons
 
 
+def interval_text(quantity: Quantity) -> str:
+    """Return the interval, or why there is none."""
+    if not quantity.interval:
+        return f"none: {quantity.no_interval}" if quantity.no_interval else "none"
+    digits = _interval_digits(quantity)
+    return "\xa0to ".join(f"{end:z.{digits}f}" for end in quantity.interval).replace("-", "−")
+
+
 def plus_minus(direct: Direct) -> str:
     digits = _digits(direct.error)
     return f"{direct.value:z.{digits}f}\xa0±\xa0{direct.error:.{digits}f}".replace("-", "−")
 
 
 def _description(subject: Subject) -> str:
-    state, purity = subject.state, subject.state.purity()
+    state, summary = subject.state, subject.summary
+    if summary.purity_is_undetermined():
+        return "The fit is one of many states that suit these counts; the purity is not determined."
+    if direct := summary.headline()["purity"].overruling():
+        return (
+            f"The counts directly give a purity of {plus_minus(direct)}, against "
+            f"{state.purity():.3f} for the fit, of rank {state.rank}."
+        )
     if not state.rank:
         return "The fit is the maximally mixed state: it found no structure in the counts."
     noise = f", plus {_percent(state.floor)} white noise" if state.floor else ""
     if state.rank == 1:
         return f"The fit is a pure state{noise}."
-    kind = "nearly pure" if purity >= 0.9 else "mixed"
+    kind = "nearly pure" if state.purity() >= 0.9 else "mixed"
     return f"The fit is a {kind} state of rank {state.rank}{noise}."
 
 
 def _tile(name: str, quantity: Quantity) -> Tile:
     details = [f"95%: {_span(quantity)}" if quantity.interval else "no interval"]
+    if direct := quantity.overruling():
+        value, _, error = plus_minus(direct).partition("\xa0")
+        return Tile(name, value, [f"direct, {error}", *details, f"fitted: {_value(quantity)}"])
     if quantity.direct:
         details.append(f"direct: {plus_minus(quantity.direct)}")
     return Tile(name, _value(quantity), details)
