@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from qtomo_common.options import Options
-from qtomo_common.warning import FitWarning
+from qtomo_common.warning import FitWarning, WarningCode
 
 # The bounds keep NaN, and numbers that no plot could scale, out of a summary read from a file.
 Number = Annotated[float, Meta(gt=-1e100, lt=1e100)]
@@ -26,6 +26,10 @@ class Direct(Struct, frozen=True):
     method: str
     assumes: str | None = None
     """What must hold of the state or the settings, where the counts alone do not settle it."""
+
+    def excludes(self, value: float) -> bool:
+        """Say whether a value lies over three standard errors away."""
+        return abs(value - self.value) > 3 * self.error + 1e-9
 
 
 class ParityScan(Struct, frozen=True):
@@ -58,6 +62,10 @@ class Quantity(Struct):
     interval: Interval | None = None
     no_interval: str | None = None
     """Why there is no 95% interval."""
+
+    def overruling(self) -> Direct | None:
+        """Return the direct estimate if it disagrees with the fit, and so is the one to quote."""
+        return self.direct if self.direct and self.direct.excludes(self.fitted) else None
 
 
 class FitTest(Struct):
@@ -157,6 +165,8 @@ class Summary(Struct, kw_only=True):
     direct: dict[str, Direct] = {}
     parity_scan: ParityScan | None = None
     observables: dict[str, Quantity] = {}
+    quantities: dict[str, Quantity] = {}
+    interval_caveat: str | None = None
     warnings: list[FitWarning] = []
     estimated_error: Size | None = None
     loss: Number | None = None
@@ -230,6 +240,11 @@ class Summary(Struct, kw_only=True):
         scan = self.parity_scan.figures() if self.parity_scan else {}
         estimates = (*self.direct.values(), *scan.values())
         return list(dict.fromkeys(e.assumes for e in estimates if e.assumes))
+
+    def purity_is_undetermined(self) -> bool:
+        """Say whether the fit's purity is only one of many that the settings allow."""
+        incomplete = any(w.code == WarningCode.INCOMPLETE_SETTINGS for w in self.warnings)
+        return incomplete and "purity" not in self.direct
 
     def set_headline(self, figures: Mapping[str, Quantity]) -> None:
         """Spread the purity and the fidelity over their fields."""

@@ -61,7 +61,7 @@ def test_the_verdict_comes_first_and_every_part_follows():
     ]
     places = [page.text.index(text) for text in order]
     assert places == sorted(places)
-    assert len(page.images) == 10
+    assert len(page.images) == 11
 
 
 def test_a_long_run_of_a_large_state_shows_amplitudes_and_marginals_in_under_2_mb():
@@ -167,7 +167,7 @@ def test_odd_but_valid_numbers_can_be_drawn(draw_only):
         "predictions": {"measured": [0, -5], "predicted": [0, 1e99]},
         "worst_settings": [{"setting": "", "shots": 0, "z": 0}],
     }
-    assert len(Page(render_report(result(1, **changes))).images) == 8
+    assert len(Page(render_report(result(1, **changes))).images) == 9
 
 
 @pytest.mark.usefixtures("without_plots")

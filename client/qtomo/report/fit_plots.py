@@ -70,7 +70,7 @@ def rank_scores(axes: Axes, subject: Subject) -> None:
     ranks, scores = _thinned(sorted((s.rank, s.score) for s in subject.summary.rank_scores)).T
     excess = scores - scores.min()
     axes.plot(ranks, excess, "o-", color=style.BLUE, ms=4.5, linewidth=1.2)
-    if (chosen := ranks == subject.state.rank).any():
+    if (chosen := ranks == (len(subject.summary.noisy_weights) or subject.state.rank)).any():
         axes.plot(ranks[chosen], excess[chosen], "o", ms=12, mfc="none", mec=style.VERMILION)
     _excess_scale(axes, excess)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

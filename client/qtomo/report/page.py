@@ -78,6 +78,7 @@ def _environment() -> Environment:
         "signed": style.signed,
         "plus_minus": verdict.plus_minus,
         "counted": lambda number, noun: counted(number, noun).replace(" ", "\xa0", 1),
+        "interval_text": verdict.interval_text,
         "scientific": style.scientific,
         "code_spans": _CODE_SPAN.split,
     }

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from qtomo_common import paulis
 from qtomo_common.dataset import Dataset
 from qtomo_common.state import State
 from qtomo_common.summary import Summary
@@ -15,7 +14,7 @@ from qtomo_estimator.evidence import advice, completeness
 from qtomo_estimator.evidence.direct import DirectEstimates
 from qtomo_estimator.evidence.direct.sharded import sharded_setting_sums
 from qtomo_estimator.evidence.error import relative_error
-from qtomo_estimator.evidence.figures import Figure
+from qtomo_estimator.evidence.findings import Findings
 from qtomo_estimator.evidence.goodness import Residuals
 from qtomo_estimator.evidence.local_fit import marginal_test
 from qtomo_estimator.evidence.stability import measure_stability
@@ -37,12 +36,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
 
     run.report("estimating directly")
     direct = DirectEstimates(dataset, state, partial(sharded_setting_sums, run))
-    purity = direct.purity(target)
-    figures = {"purity": Figure("purity", state.purity(), purity, 1 / state.dimension)}
-    if target is not None:
-        run.report()
-        figures["fidelity"] = _fidelity(state, target, direct)
-    observables = {label: _observable(label, state, direct) for label in run.options.observables}
+    findings = Findings(run, state, target, direct)
 
     incomplete = _incomplete_by_design(dataset, state.dimension, model.rank, direct)
     complete = direct.measured == state.dimension**2 - 1
@@ -62,8 +56,7 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
         misfit = advice.poor_fit(summary.goodness_of_fit, summary.worst_settings, run.options)
     elif marginals and marginals.p_value < POOR_FIT_BELOW:
         misfit = advice.poor_marginals(marginals, run.options)
-    poor = misfit is not None
-    error = relative_error(hidden, stability, figures, marginals)
+    error = relative_error(hidden, stability, findings.headline, marginals)
 
     def warnings() -> Iterator[FitWarning]:
         yield from dataset.source.warnings
@@ -77,30 +70,17 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
             yield advice.rank_capped(model.rank)
         if estimate.stop.early:
             yield advice.not_converged(estimate.stop)
-        if at_odds := [f for f in (*figures.values(), *observables.values()) if f.disagrees]:
+        if at_odds := findings.at_odds():
             yield advice.estimates_disagree(at_odds)
 
-    ambiguity = 0.0
     if stability.rivals:
-        ambiguity = stability.rivals[0].distance(stability.rivals[1]) / state.purity() ** 0.5
-    summary.set_headline({name: figure.reported(poor) for name, figure in figures.items()})
-    summary.observables = {label: figure.reported(poor) for label, figure in observables.items()}
-    summary.parity_scan = direct.parity_scan(target)
+        first, second = stability.rivals
+        summary.estimated_error = max(error, first.distance(second) / state.purity() ** 0.5)
+    else:
+        summary.estimated_error = error
+    findings.write(summary, poor_fit=misfit is not None, incomplete=incomplete is not None)
     summary.warnings = list(warnings())
-    summary.estimated_error = max(error, ambiguity)
     return summary
-
-
-def _fidelity(state: State, target: State, direct: DirectEstimates) -> Figure:
-    if target.purity() > 1 - 1e-9:
-        return Figure("fidelity", state.fidelity(target), direct.fidelity(target))
-    reason = "fidelity with a mixed target has no unbiased estimate."
-    return Figure("fidelity", state.fidelity(target), None, no_direct=reason)
-
-
-def _observable(label: str, state: State, direct: DirectEstimates) -> Figure:
-    estimate = direct.expectation(paulis.parse_pauli(label, state.qubits))
-    return Figure(f"<{label}>", state.expectation(label), estimate, lowest=-1.0)
 
 
 def _incomplete_by_design(
