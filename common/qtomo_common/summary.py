@@ -63,6 +63,11 @@ class Quantity(Struct):
     no_interval: str | None = None
     """Why there is no 95% interval."""
 
+    def strays(self) -> bool:
+        """Say whether the fitted value lies outside the interval, by more than rounding."""
+        low, high = self.interval or (self.fitted, self.fitted)
+        return not low - 5e-5 <= self.fitted <= high + 5e-5
+
     def overruling(self) -> Direct | None:
         """Return the direct estimate if it disagrees with the fit, and so is the one to quote."""
         return self.direct if self.direct and self.direct.excludes(self.fitted) else None

@@ -32,6 +32,13 @@ def test_a_direct_estimate_that_disagrees_comes_first(views):
     assert "Fidelity 0.753 direct, ± 0.021 95%: 0.711–0.795 fitted: 0.905" in page
 
 
+def test_a_fitted_value_outside_its_interval_does_not_lead(views):
+    figure = {"fitted": 0.42, "interval": [0.34, 0.36]}
+    terminal, page = views(result(quantities={"negativity": figure}))
+    assert "Negativity 95% interval 0.3400 to 0.3600 fitted 0.4200" in terminal
+    assert "0.4200 lies outside" in page
+
+
 def test_a_purity_that_the_settings_leave_open_is_not_offered(views):
     warning = {"code": "incomplete-settings", "message": "Add settings."}
     shown = result(2, 1, 0.0, purity=1.0, purity_interval=None, warnings=[warning])

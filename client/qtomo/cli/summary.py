@@ -90,7 +90,7 @@ def _state(summary: Summary) -> str:
 
 
 def _figure(label: str, figure: Quantity, sign: str = "") -> Iterator[tuple[str, str]]:
-    """Lead with the fitted value, or with the direct estimate where that overrules it."""
+    """Lead with the fitted value, unless the direct estimate or the interval overrules it."""
     parts = [f"{figure.fitted:{sign}.4f}"]
     if figure.interval:
         parts.append("95% interval {:.4f} to {:.4f}".format(*figure.interval))
@@ -99,6 +99,8 @@ def _figure(label: str, figure: Quantity, sign: str = "") -> Iterator[tuple[str,
         parts[0] = f"{direct.value:{sign}.4f} +- {direct.error:.4f} direct"
     elif direct := figure.direct:
         parts.append(f"direct {direct.value:.4f} +- {direct.error:.4f}")
+    elif figure.strays():
+        parts = [parts[1], f"fitted {parts[0]}"]
     yield label, "   ".join(part.replace(" ", _TIE) for part in parts)
     if figure.no_interval:
         yield "", f"No interval: {figure.no_interval}"
