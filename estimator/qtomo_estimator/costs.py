@@ -90,7 +90,7 @@ def channel_cost(measurement: Measurement) -> float:
     if not isinstance(measurement, ProductMeasurement) or measurement.rotated is None:
         return np.inf
     per_setting = measurement.qubits * (100 + 1.6 * measurement.dimension)
-    return measurement.settings * per_setting + 8 * measurement.rows
+    return 200_000 + measurement.settings * per_setting + 8 * measurement.rows
 
 
 def can_sweep_channels(dataset: Dataset) -> bool:

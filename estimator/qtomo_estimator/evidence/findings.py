@@ -155,7 +155,7 @@ def _parity_scan(
         return [getattr(own, name, None) for name in ParityScan.__struct_fields__[1:]]
 
     populations, *others = with_calibration_noise(dataset, figures)
-    return populations and ParityScan(scan.string, populations, *others)
+    return ParityScan(scan.string, populations, *others) if populations else None
 
 
 def _expectation(label: str, subsystems: Subsystems, direct: DirectEstimates) -> Direct | None:

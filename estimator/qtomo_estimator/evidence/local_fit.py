@@ -63,7 +63,8 @@ def marginal_test(
     residual = pooled.residual - sharper * white
 
     # The expectations share shots. Their sum of squares has variance 2 tr C², for covariance C.
-    gram = sample.T @ sample if len(sample) > sample.shape[1] else sample @ sample.T
+    narrow = (sample if len(sample) > sample.shape[1] else sample.T).astype(np.float32)
+    gram = (narrow.T @ narrow).astype(float)
     square = (gram**2).sum() - ((sample**2).sum(axis=1) ** 2).sum()
     mean, statistic = pooled.variance.sum(), float(residual @ residual)
     scale = 2 * max(square, pooled.variance @ pooled.variance) / mean
