@@ -22,4 +22,6 @@ class Estimate:
     """The model that the state belongs to, within which the evidence refits it."""
     likeliest: State | None = None
     """The maximum of the likelihood in that model, if `state` was shrunk away from it."""
+    strong_rank: int | None = None
+    """For a shrunk state, the rank that the settings and shots have to fix."""
     notes: list[str] = field(default_factory=list)

@@ -31,12 +31,12 @@ class Fold:
         return min(0.5, self.training.dimension / self.training.shots)
 
     def blurred(self, model: Model, blurs: int = 1) -> TrialState:
-        """Return the fit mixed with as much white noise as its own error, or a multiple of that.
+        """Return the fit mixed with as much noise as its own error, or a multiple of that.
 
         Otherwise one held-out shot where it predicts nearly none would decide its score, and
         would favour any spurious parameter that fills the gap.
         """
-        return model.trial().blurred(min(1.0, blurs * self.blur))
+        return model.blurred(min(1.0, blurs * self.blur))
 
     def score(self, model: Model, blurs: int = 1) -> float:
         """Return the loss of the held-out shots, in nats."""

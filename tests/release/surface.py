@@ -50,8 +50,14 @@ def breaks(section, released, today):
     return [
         f"{name} was {old}, and is {today.get(name, 'gone')}"
         for name, old in released.items()
-        if name not in today or not compatible(old, today[name])
+        if not (compatible(old, today[name]) if name in today else _has_interval_now(name, today))
     ]
+
+
+def _has_interval_now(name, today):
+    """`no_interval` has a reason for each interval that is null, and for no other."""
+    document, _, figure = name.partition(".no_interval.")
+    return bool(figure) and today.get(f"{document}.{figure}_interval") == ["array"]
 
 
 # Python. Objects come from public calls, so their classes may move or be renamed.

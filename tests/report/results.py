@@ -50,7 +50,7 @@ def full_summary():
             "missing_noise_error": 0.004,
         },
         "noise": [{"depolarising": 0.01, "decay": -0.002, "dephasing": 0.03, "other": 0.0}] * 3,
-        "noisy_weights": [1.0],
+        "noisy_weights": [0.9, 0.1],
         "optimality_gap": 1e-6,
         "estimated_error": 0.04,
         "rank_scores": [{"rank": r, "score": 1.5 + (r - 2) ** 2 / 100} for r in (1, 2, 3)],

@@ -41,7 +41,7 @@ def test_a_fitted_value_outside_its_interval_does_not_lead(views):
 
 def test_a_purity_that_the_settings_leave_open_is_not_offered(views):
     warning = {"code": "incomplete-settings", "message": "Add settings."}
-    shown = result(2, 1, 0.0, purity=1.0, purity_interval=None, warnings=[warning])
+    shown = result(2, 1, 0.0, purity=1.0, purity_interval=None, warnings=[warning], noise=[])
     for text in views(shown):
         assert "not determined by these settings" in text
         assert not any(word in text for word in ("1.000", "pure state", "entropy"))

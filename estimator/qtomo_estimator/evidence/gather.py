@@ -23,7 +23,8 @@ from qtomo_estimator.oracle import TrialState
 from qtomo_estimator.run import Run
 
 POOR_FIT_BELOW = 1e-3
-UNDER_DETERMINED_ABOVE = 0.5
+_UNSEEN_ERROR = 0.2
+"""A direct error this large, with an assumption, means that the settings miss the target."""
 _GAP_STEPS = 12
 
 
@@ -33,18 +34,22 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
     likelihood = Likelihood(run.oracle, dataset)
     likeliest = estimate.likeliest or state
     model = estimate.model.of(likeliest, likelihood)
+    rank = estimate.strong_rank or model.rank
 
     run.report("estimating directly")
     direct = DirectEstimates(dataset, state, partial(sharded_setting_sums, run))
     findings = Findings(run, state, target, direct)
 
-    incomplete = _incomplete_by_design(dataset, state.dimension, model.rank, direct)
+    incomplete = _incomplete_by_design(dataset, state.dimension, rank, direct)
     complete = direct.measured == state.dimension**2 - 1
     stability = measure_stability(run, likelihood, likeliest, model, not complete)
     if stability.rivals and not incomplete:
         reason = "two quite different states explain the counts equally well"
         telling = completeness.telling_string(*stability.rivals)
         incomplete = advice.incomplete_settings(reason, [telling])
+    seen = findings.headline["fidelity"].direct if target else None
+    if seen and seen.assumes and seen.error > _UNSEEN_ERROR and not incomplete:
+        incomplete = advice.incomplete_settings("they miss a large part of the target", [])
     hidden = model.unresolved(dataset.shots)
 
     run.report("checking the fit")
@@ -62,8 +67,8 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
         yield from dataset.source.warnings
         if incomplete:
             yield incomplete
-        if error > UNDER_DETERMINED_ABOVE:
-            yield advice.under_determined(error, dataset.shots, state.dimension, model.rank)
+        if error > model.largest_trusted_error:
+            yield advice.under_determined(error, dataset.shots, state.dimension, rank)
         if misfit:
             yield misfit
         if estimate.rank_capped:

@@ -115,6 +115,7 @@ def _among_richer_models(
         likeliest, scores["atoms"] = final.model.state(), shrinkage.score
         state = shrinkage.state(likeliest, plain, learned)
         estimate = Estimate(state, final.stop, final.history, atoms.scores, likeliest=likeliest)
+        estimate = replace(estimate, strong_rank=min(fit.rank for fit in simple.values()) or 1)
     elif noisy and noisy_wins:
         estimate = noisy.estimate(likelihood)
     else:

@@ -19,6 +19,8 @@ class Model(ABC):
     """
 
     name: ClassVar[str]
+    largest_trusted_error: ClassVar[float] = 0.5
+    """The relative error above which a fit counts as under-determined."""
 
     @classmethod
     @abstractmethod
@@ -62,6 +64,10 @@ class Model(ABC):
     @abstractmethod
     def restarted(self, likelihood: Likelihood, rng: np.random.Generator) -> Self:
         """Return a start of the same size that owes nothing to this one."""
+
+    def blurred(self, share: float) -> TrialState:
+        """Return the trial with noise for a fit's own error, which is about `share` in fidelity."""
+        return self.trial().blurred(share)
 
     def constrained_like(self, other: Self) -> Self:
         """Return this without whatever freedom a restart adds and `other` does not have."""

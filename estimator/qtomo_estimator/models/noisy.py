@@ -37,6 +37,8 @@ class Noisy(Model):
     """
 
     name = "noisy"
+    largest_trusted_error = 0.3
+    """The atoms then lose error²/2 = 0.045 in fidelity, and can hide as much noise."""
 
     factor: Array
     amplitudes: Array
@@ -115,6 +117,10 @@ class Noisy(Model):
             return np.concatenate([on_atoms(atoms), noise / _CURVATURE])
 
         return precondition
+
+    def blurred(self, share: float) -> TrialState:
+        """The atoms' error also hides noise, by at least twice as much; see `noise_search`."""
+        return self.depolarised(2 * share / len(self.amplitudes)).trial().blurred(share)
 
     def unsymmetric(self) -> Noisy:
         """Return the same state, with channels that are free to take any form."""
