@@ -31,6 +31,8 @@ _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _CROSS_VALIDATE_NANOSECONDS, _FULL_RANK_NANOSECONDS = 3e7, 2e8
 """The cost of a sweep up to which each is done. It keeps a fit within about a minute."""
+_WORTH_A_TRY = 0.01
+"""A p-value. A needless try costs only time."""
 _NOISY_FROM_QUBITS = 3
 """On fewer, the channels have as many parameters as any state."""
 
@@ -73,9 +75,12 @@ def rough_fit(run: Run, stage: str, likelihood: Likelihood, rank: int) -> Minimu
 
 def _leaves_local_noise(run: Run, atoms: RankSearch) -> bool:
     """Noise on single qubits can be too unlike white noise to show in the floor."""
-    state, rng = atoms.chosen.fits[0].state(), run.rng("local noise")
-    test = marginal_test(run.dataset, state, 0.0, 0.0, rng) if atoms.folds else None
-    return test is not None and test.missing_noise > 3 * test.missing_noise_error
+    if not atoms.folds:
+        return False
+    # As in the evidence: twice the squared error, which is twice each atom's infidelity.
+    state, blur = atoms.chosen.fits[0].state(), 4 * atoms.chosen.rank * atoms.folds[0].blur
+    test = marginal_test(run.dataset, state, blur, 0.0, run.rng("local noise"))
+    return test is not None and test.p_value < _WORTH_A_TRY
 
 
 def _among_richer_models(
