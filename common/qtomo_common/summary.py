@@ -70,7 +70,8 @@ class Quantity(Struct):
 
     def overruling(self) -> Direct | None:
         """Return the direct estimate if it disagrees with the fit, and so is the one to quote."""
-        return self.direct if self.direct and self.direct.excludes(self.fitted) else None
+        apart = self.direct and self.direct.excludes(self.fitted)
+        return self.direct if apart and (self.strays() or not self.interval) else None
 
 
 class FitTest(Struct):

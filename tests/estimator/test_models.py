@@ -24,6 +24,7 @@ class Diagonal(Model):
     """Classical states, with no atoms and no floor among their parameters."""
 
     roots: np.ndarray
+    name = "diagonal"
     rank = 1
     free_parameters = 7
 

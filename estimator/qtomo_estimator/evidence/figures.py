@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from qtomo_common.summary import Direct, Interval, Quantity
 
 NO_DIRECT = "these settings and shots allow no direct estimate."
@@ -23,7 +25,11 @@ class Figure:
 
     @property
     def disagrees(self) -> bool:
-        return self.direct is not None and self.direct.excludes(self.fitted)
+        """A direct value just past what any state could give counts as the nearest possible one."""
+        if self.direct is None:
+            return False
+        nearest = replace(self.direct, value=self._possible(self.direct.value))
+        return self.unphysical or nearest.excludes(self.fitted)
 
     @property
     def unphysical(self) -> bool:

@@ -123,13 +123,15 @@ def _pool(
         squares = weights**2
         information = shots @ squares
         scatter = shots * (1 - 2 * predicted * observed + predicted**2)
-        variance = scatter.clip(0) @ squares + faint * information**2
-        unit = (
-            np.where(information > 1e-9, variance + _LEAST_VARIANCE * information, np.inf) ** -0.5
-        )
+        seen = scatter.clip(0) @ squares
+        # Where errors are rare, the counts may by chance show next to none.
+        variance = np.maximum(seen, (shots * (1 - predicted**2)) @ squares) + faint * information**2
+        # The unit must not depend on the counts, or it would favour the residuals of one sign.
+        foreseen = (shots * (1 + _LEAST_VARIANCE - predicted**2)) @ squares + faint * information**2
+        unit = np.where(information > 1e-9, foreseen, np.inf) ** -0.5
         sums = np.stack([observed - predicted, white, local]) * shots @ weights * unit
         deviations = (1 - 2 * odd[drawn] - predicted[setting[drawn]])[:, None]
-        sample = deviations * weights[setting[drawn]] * unit
+        sample = deviations * weights[setting[drawn]] * unit * np.sqrt(variance / (seen + 1e-9))
         columns.append((sums[0], variance * unit**2, sums[1], sums[2], sample))
     *vectors, sample = (np.concatenate(parts, axis=-1) for parts in zip(*columns, strict=True))
     residual, variance, white, local = vectors

@@ -54,8 +54,7 @@ def fit(run: Run) -> Estimate:
     if model == "noisy":
         # With too few shots to hold any out, the fit is judged on its own.
         folds = folds or [Fold(likelihood, likelihood)]
-        first = RankSearch(run, folds, 1, "starting from").rank_one()
-        return NoiseSearch(run, folds, first, highest).estimate(likelihood)
+        return NoiseSearch(run, RankSearch(run, folds, 1), highest).estimate(likelihood)
     atoms = RankSearch(run, folds, highest)
     atoms.climb(rival=-np.inf)
     if not run.exhausted() and (atoms.leaves_noise() or _leaves_local_noise(run, atoms)):
@@ -87,19 +86,27 @@ def _among_richer_models(
     run: Run, likelihood: Likelihood, atoms: RankSearch, highest: int
 ) -> Estimate:
     """Take the best of the atoms and the noisy model, or else mix them with the full-rank fit."""
-    offer_full = _full_rank_is_cheap(run)
-    cheap = costs.channel_cost(run.dataset.measurement) < _CROSS_VALIDATE_NANOSECONDS
-    if len(atoms.folds) == 1 and (offer_full or cheap):
-        # Near ties are common from here on, and one split would leave them to the seed.
-        atoms = RankSearch(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
-        atoms.climb(rival=-np.inf)
-    folds, notes = atoms.folds, []
-    noisy = full = None
+    offer_full, noisy, full, notes = _full_rank_is_cheap(run), None, None, []
+
+    def cross_validated() -> RankSearch:
+        """Near ties are common from here on, and one split would leave them to the seed."""
+        if len(atoms.folds) > 1:
+            return atoms
+        again = RankSearch(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
+        again.climb(rival=-np.inf)
+        return again
+
+    atoms = cross_validated() if offer_full else atoms
     if run.options.chosen_model == "auto" and _channels_apply(run):
         try:
-            noisy = NoiseSearch(run, folds, atoms.rank_one(), highest, faint=not offer_full)
+            noisy = NoiseSearch(run, atoms, highest, faint=not offer_full)
+            cheap = costs.channel_cost(run.dataset.measurement) < _CROSS_VALIDATE_NANOSECONDS
+            if len(atoms.folds) == 1 and cheap and noisy.best.score < atoms.best.score:
+                atoms = cross_validated()
+                noisy = NoiseSearch(run, atoms, highest)
         except UnsupportedError:
             notes.append("The noisy model was not tried, since no worker has it. Upgrade them.")
+    folds = atoms.folds
     if offer_full:
         full = fit_folds(
             run, "trying full rank", folds, [_full_rank_start(likelihood)] * len(folds)
@@ -110,7 +117,8 @@ def _among_richer_models(
     simple: dict[str, Candidate[Any]] = {"atoms": atoms.chosen}
     simple |= {"noisy": noisy.best} if noisy else {}
     scores = {name: candidate.score for name, candidate in simple.items()}
-    noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - BEYOND_CHANCE
+    # Folds share their shots, which doubles what chance can gain.
+    noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - 2 * BEYOND_CHANCE
     best = simple["noisy" if noisy_wins else "atoms"]
     if full and (shrinkage := find_shrinkage(folds, list(simple.values()), best, full)):
         start = _full_rank_start(likelihood)

@@ -10,7 +10,7 @@ from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.held_out import Candidate, Fold, fit_folds, scored
 from qtomo_estimator.lbfgs import FINAL_TOLERANCE, MAX_STEPS, SEARCH_TOLERANCE, minimise
 from qtomo_estimator.likelihood import Likelihood
-from qtomo_estimator.methods.rank_search import BEYOND_DOUBT
+from qtomo_estimator.methods.rank_search import BEYOND_DOUBT, RankSearch
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.models.noisy import Noisy
 from qtomo_estimator.run import Run
@@ -23,24 +23,26 @@ _MOST_HIDDEN = 12
 
 
 class NoiseSearch:
-    """Adds atoms while the held-out score improves, then frees the channels if that pays too."""
+    """Frees the channels, and adds atoms, as far as that improves the held-out score."""
 
-    def __init__(
-        self, run: Run, folds: list[Fold], first: Candidate[Atoms], highest: int, faint: bool = True
-    ) -> None:
-        """`first` are fits of one atom. Without `faint`, only atoms beyond doubt are added."""
-        self._run, self._folds = run, folds
+    def __init__(self, run: Run, atoms: RankSearch, highest: int, faint: bool = True) -> None:
+        """Start from the fits of one atom. Without `faint`, only atoms beyond doubt are added."""
+        folds, first = atoms.folds, atoms.rank_one()
+        self._run, self._folds, self._stage = run, folds, atoms.stage
         self._held_out_shots = sum(fold.held_out.shots for fold in folds)
         options = run.options
         self._top = highest if options.rank or options.max_rank else min(highest, _MOST_ATOMS)
         # Unless the model was asked for, it must at least do better than one atom and a floor.
         rival = np.inf if options.model == "noisy" else first.score
         starts = scored(folds, [Noisy.around(fit) for fit in first.fits])
-        self.best = self._settled("trying noise on each qubit", starts, rival)
+        self.best = self._settled(f"{self._stage} noise on each qubit", starts, rival)
         self._scores = [RankScore(1, self.best.score / self._held_out_shots)]
         if len(folds) > 1 or self.best.score < rival:
-            self._add_atoms(0.0 if faint else BEYOND_DOUBT * run.oracle.dimension)
+            # Otherwise atoms would be added only to make up for the channels' form.
             self._free_channels()
+            self._add_atoms(0.0 if faint else BEYOND_DOUBT * run.oracle.dimension)
+            if self.best.rank > 1 and self.best.fits[0].symmetric:
+                self._free_channels()
 
     def estimate(self, likelihood: Likelihood) -> Estimate:
         """Fit all the shots."""
@@ -67,7 +69,7 @@ class NoiseSearch:
         steps = MAX_STEPS if len(folds) > 1 else _PROBE_STEPS
         while self.best.rank < self._top and (fixed or not run.exhausted()):
             rank, fits = self._top if fixed else self.best.rank + 1, []
-            stage = f"trying noise on {rank} atoms"
+            stage = f"{self._stage} noise on {rank} atoms"
             for k, (fold, fit) in enumerate(zip(folds, self.best.fits, strict=True)):
                 own = f"{stage}, start {k + 1}"
                 grown = partial(Noisy.grown, likelihood=fold.training, rank=rank, rng=run.rng(own))
@@ -86,7 +88,8 @@ class NoiseSearch:
     def _free_channels(self) -> None:
         """Keep the symmetric form, which is easier to read, unless each qubit gains a nat."""
         starts = [fit.unsymmetric() for fit in self.best.fits]
-        free = fit_folds(self._run, "trying any channel", self._folds, starts)
+        stage = f"{self._stage} any channel at rank {self.best.rank}"
+        free = fit_folds(self._run, stage, self._folds, starts)
         if free.score < self.best.score - self._run.dataset.qubits:
             self.best = free
 

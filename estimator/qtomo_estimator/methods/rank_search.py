@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from qtomo_common.summary import RankScore
-from qtomo_estimator.held_out import Candidate, Fold, fit_folds, scored
+from qtomo_estimator.held_out import BEYOND_CHANCE, Candidate, Fold, fit_folds, scored
 from qtomo_estimator.lbfgs import MAX_STEPS, SEARCH_TOLERANCE, minimise
 from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.run import Run
@@ -23,7 +23,7 @@ class RankSearch:
     """Adds atoms until the score gets clearly worse, or fails to improve twice in a row."""
 
     def __init__(self, run: Run, folds: list[Fold], max_rank: int, stage: str = "trying") -> None:
-        self._run, self._stage, self.folds = run, stage, folds
+        self._run, self.stage, self.folds = run, stage, folds
         self._dimension = run.oracle.dimension
         self.held_out_shots = sum(fold.held_out.shots for fold in folds)
         mixed = Atoms(np.zeros((self._dimension, 0), complex), 1.0)
@@ -44,7 +44,7 @@ class RankSearch:
     def chosen(self) -> Candidate[Atoms]:
         """The best rank, with its floor only if that improves the score. It ends the search."""
         self._misses = 2
-        return _with_or_without_floor(self._run, self._stage, self.folds, self.best)
+        return _with_or_without_floor(self._run, self.stage, self.folds, self.best)
 
     def climb(self, rival: float) -> None:
         """Go on, but pause at faint atoms that gain too little to catch up with a rival's score."""
@@ -73,11 +73,11 @@ class RankSearch:
         if self._unfinished or not self.folds:
             return self._unfinished
         pairs = list(zip(self.folds, self.chosen.fits, strict=True))
-        if any(fit.floor > fold.blur for fold, fit in pairs):
-            return True
         # Each atom adds about one blur to that error.
-        own, more = (sum(f.score(fit, k * fit.rank) for f, fit in pairs) for k in (1, 2))
-        return more < own
+        if any(fit.floor > fit.rank * fold.blur for fold, fit in pairs):
+            return True
+        own, more = (sum(f.score(fit, k * fit.rank) for f, fit in pairs) for k in (1, 3))
+        return more < own - BEYOND_CHANCE
 
     @property
     def _unfinished(self) -> bool:
@@ -87,7 +87,7 @@ class RankSearch:
         below = self._latest
         rank = min(self._top, below.rank + max(1, below.rank // 4))
         give_up_above = self.best.score if len(self.folds) == 1 else None
-        stage = f"{self._stage} rank {rank}"
+        stage = f"{self.stage} rank {rank}"
         latest = _grow(self._run, stage, self.folds, below, rank, give_up_above)
         self.scores.append(RankScore(rank, latest.score / self.held_out_shots))
         self._latest, self._first = latest, self._first or latest

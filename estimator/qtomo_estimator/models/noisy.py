@@ -74,6 +74,10 @@ class Noisy(Model):
     def free_parameters(self) -> int:
         return self._atoms().free_parameters + self.amplitudes.size
 
+    @property
+    def symmetric(self) -> bool:
+        return self.amplitudes.ndim == 2
+
     def vector(self) -> Array:
         noise = np.ascontiguousarray(self.amplitudes).view(np.float64).ravel()
         atoms = self._atoms().vector()
@@ -103,7 +107,7 @@ class Noisy(Model):
         by_sum = vectors @ (-by_root / (left * right * (left + right))) @ _adjoint(vectors)
         by_operators = by_kraus @ root[:, None] + operators @ by_sum[:, None]
         noise = 2 * np.einsum("qkij,lij->qkl", by_operators[:, 1:], _JUMPS.conj())
-        if self.amplitudes.ndim == 2:
+        if self.symmetric:
             noise = np.einsum("qkk->qk", noise).real
         atoms = self._atoms().gradient(slope)
         noise = np.ascontiguousarray(noise).view(np.float64).ravel()
@@ -130,7 +134,7 @@ class Noisy(Model):
         """Return this with so much more chance of a random Pauli error on each qubit."""
         # A jump of amplitude a happens with a chance of about a²/2, and there are three.
         added = 2 * chance / 3
-        if self.amplitudes.ndim == 2:
+        if self.symmetric:
             return Noisy(self.factor, np.sqrt(self.amplitudes**2 + added))
         rates = _adjoint(self.amplitudes) @ self.amplitudes + (added + 1e-14) * np.eye(3)
         return Noisy(self.factor, _adjoint(np.linalg.cholesky(rates)))
@@ -145,7 +149,7 @@ class Noisy(Model):
 
     def restarted(self, likelihood: Likelihood, rng: np.random.Generator) -> Noisy:
         fresh = Noisy.around(self._atoms().restarted(likelihood, rng))
-        return fresh if self.amplitudes.ndim == 2 else fresh.unsymmetric()
+        return fresh if self.symmetric else fresh.unsymmetric()
 
     def _atoms(self) -> Atoms:
         return Atoms(self.factor, 0.0)
@@ -154,7 +158,7 @@ class Noisy(Model):
         return vector[: 2 * self.factor.size + 1], vector[2 * self.factor.size + 1 :]
 
     def _combinations(self) -> Array:
-        if self.amplitudes.ndim == 3:
+        if not self.symmetric:
             return self.amplitudes
         return np.asarray(self.amplitudes[:, None] * np.eye(3, dtype=complex))
 
