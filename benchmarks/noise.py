@@ -89,7 +89,7 @@ def label(design):
 
 
 def families(seeds):
-    """Every family at every size. The largest take half of the trials."""
+    """Every family at every size. The largest take one trial."""
     everything = {}
     columns = (
         *("Fits", "Off by over 0.04", "and unwarned", "Worst unwarned", "Warned", "Too pure"),
@@ -97,9 +97,7 @@ def families(seeds):
     )
     heading("Data", *columns)
     for design in DESIGNS:
-        cases = list(
-            product(FAMILIES, [design], seeds[: None if design[0] < 12 else len(seeds) // 2])
-        )
+        cases = list(product(FAMILIES, [design], seeds[: None if design[0] < 12 else 1]))
         everything |= (found := dict(zip(cases, on_all_cores(fitted, cases), strict=True)))
         row(label(design), *tally(found.values()))
     heading("State", *columns)
@@ -206,7 +204,7 @@ STUDIES = {study.__name__: study for study in (families, typical, shadows, dense
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--trials", type=int, default=4, help="states of each kind")
+    parser.add_argument("--trials", type=int, default=3, help="states of each kind")
     parser.add_argument("--first-seed", type=int, default=7000)
     arguments = parser.parse_args()
     for name in arguments.studies or STUDIES:

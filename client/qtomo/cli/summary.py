@@ -61,7 +61,7 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
             yield "", fit.explanation
     if marginals := summary.marginal_fit:
         yield "Fit" * (not fit), f"{_p(marginals.p_value)} for single qubits and pairs"
-    if (fit or marginals) and not summary.tested_with_power():
+    if (fit or marginals) and not summary.warnings and not summary.tested_with_power():
         yield "", "With these counts, a misfit of a few percent could pass unseen."
     work = f"{counted(summary.sweeps or 0, 'sweep')} in {summary.seconds or 0:.2f} s"
     yield "Run", f"{summary.method}, {summary.stop}, {work}"

@@ -7,20 +7,24 @@ from qtomo_estimator.evidence.figures import Figure
 from qtomo_estimator.evidence.stability import Stability
 
 
-def relative_error(
+def relative_errors(
     hidden: float,
     stability: Stability,
     figures: Mapping[str, Figure],
     marginals: MarginalTest | None,
-) -> float:
-    """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖. `hidden` is the squared norm of structure too faint to fit."""
+) -> tuple[float, float]:
+    """Estimate ‖ρ̂ − ρ‖ / ‖ρ‖: the part that more shots would remove, and the whole.
+
+    `hidden` is the squared norm of structure too faint to fit.
+    """
     purity = figures["purity"]
     if purity.direct:
         # Hidden structure would show as purity that the fit lacks.
         lacking = max(0.0, purity.direct.value - purity.fitted) + purity.direct.error
         hidden = min(hidden, lacking + stability.squared_error)
+    noise, scale = stability.squared_error + hidden, purity.fitted + hidden
     bias = _squared_bias(figures, marginals, stability.squared_error)
-    return float(((stability.squared_error + hidden + bias) / (purity.fitted + hidden)) ** 0.5)
+    return (noise / scale) ** 0.5, ((noise + bias) / scale) ** 0.5
 
 
 def _squared_bias(

@@ -13,7 +13,7 @@ from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.evidence import advice, completeness
 from qtomo_estimator.evidence.direct import DirectEstimates
 from qtomo_estimator.evidence.direct.sharded import sharded_setting_sums
-from qtomo_estimator.evidence.error import relative_error
+from qtomo_estimator.evidence.error import relative_errors
 from qtomo_estimator.evidence.findings import Findings
 from qtomo_estimator.evidence.goodness import Residuals
 from qtomo_estimator.evidence.local_fit import marginal_test
@@ -61,14 +61,14 @@ def gather_evidence(run: Run, estimate: Estimate, target: State | None) -> Summa
         misfit = advice.poor_fit(summary.goodness_of_fit, summary.worst_settings, run.options)
     elif marginals and marginals.p_value < POOR_FIT_BELOW:
         misfit = advice.poor_marginals(marginals, run.options)
-    error = relative_error(hidden, stability, findings.headline, marginals)
+    from_shots, error = relative_errors(hidden, stability, findings.headline, marginals)
 
     def warnings() -> Iterator[FitWarning]:
         yield from dataset.source.warnings
         if incomplete:
             yield incomplete
-        if error > model.largest_trusted_error:
-            yield advice.under_determined(error, dataset.shots, state.dimension, rank)
+        if from_shots > model.largest_trusted_error:
+            yield advice.under_determined(from_shots, dataset.shots, state.dimension, rank)
         if misfit:
             yield misfit
         if estimate.rank_capped:

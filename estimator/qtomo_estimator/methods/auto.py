@@ -46,17 +46,18 @@ def fit(run: Run) -> Estimate:
         state = _pruned(final.model, likelihood) if options.rank == "full" else final.model.state()
         return Estimate(state, final.stop, final.history)
 
-    small = (
-        likelihood.dimension <= _CROSS_VALIDATE_UP_TO_DIMENSION
-        or run.dataset.measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS
-    )
+    measurement = run.dataset.measurement
+    few_rows = measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS and _has_shots_for_atoms(run)
+    small = few_rows or likelihood.dimension <= _CROSS_VALIDATE_UP_TO_DIMENSION
     folds = make_folds(run, likelihood, FOLDS if small else 1)
     if model == "noisy":
         # With too few shots to hold any out, the fit is judged on its own.
         folds = folds or [Fold(likelihood, likelihood)]
         return NoiseSearch(run, RankSearch(run, folds, 1), highest).estimate(likelihood)
-    atoms = RankSearch(run, folds, highest)
-    atoms.climb(rival=-np.inf)
+    if not small and not _has_shots_for_atoms(run) and not options.max_rank:
+        # More atoms would cost much, and the result is under-determined whatever their number.
+        return replace(_atoms_estimate(run, likelihood, _climbed(run, folds, 1)), rank_capped=False)
+    atoms = _climbed(run, folds, highest)
     if not run.exhausted() and (atoms.leaves_noise() or _leaves_local_noise(run, atoms)):
         return _among_richer_models(run, likelihood, atoms, highest)
     return _atoms_estimate(run, likelihood, atoms)
@@ -70,6 +71,18 @@ def rough_fit(run: Run, stage: str, likelihood: Likelihood, rank: int) -> Minimu
 
     mixed = Atoms.maximally_mixed(likelihood)
     return minimise(run, stage, likelihood, mixed, SEARCH_TOLERANCE, prepare=grown)
+
+
+def _has_shots_for_atoms(run: Run) -> bool:
+    """Say whether there is a shot for each amplitude of one atom."""
+    return run.dataset.shots >= run.oracle.dimension
+
+
+def _climbed(run: Run, folds: list[Fold], highest: int, stage: str = "trying") -> RankSearch:
+    """Add atoms for as long as they are strong."""
+    search = RankSearch(run, folds, highest, stage)
+    search.climb(rival=-np.inf)
+    return search
 
 
 def _leaves_local_noise(run: Run, atoms: RankSearch) -> bool:
@@ -92,9 +105,7 @@ def _among_richer_models(
         """Near ties are common from here on, and one split would leave them to the seed."""
         if len(atoms.folds) > 1:
             return atoms
-        again = RankSearch(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
-        again.climb(rival=-np.inf)
-        return again
+        return _climbed(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
 
     atoms = cross_validated() if offer_full else atoms
     if run.options.chosen_model == "auto" and _channels_apply(run):
