@@ -5,7 +5,7 @@ import numpy as np
 from qtomo_common.arrays import Array
 from qtomo_common.state import State
 
-_FACTOR_BYTES = 512 << 20
+_FACTOR_BYTES = 256 << 20
 _LEAST_COLUMNS = 8
 
 

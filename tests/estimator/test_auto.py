@@ -29,8 +29,15 @@ def test_it_finds_the_rank_and_does_as_well_as_if_told(qubits, rank, rng):
     assert min(scores, key=lambda entry: entry["score"])["rank"] == rank < scores[-1]["rank"]
 
 
-def test_an_atom_that_emerges_slowly_from_the_floor_is_kept():
-    assert qtomo.fit(qtomo.simulate(8, 4, 128, 809, seed=6)[0]).rank == 4
+@pytest.mark.parametrize("seed", range(4))
+def test_a_faint_atom_that_the_shots_can_show_is_kept(seed):
+    """It starts hidden in the floor. Its weight is twice the least that can be detected."""
+    faint = 2 * 2 * (512 / 400_000) ** 0.5
+    atoms = np.linalg.qr(dense.random_vectors(np.random.default_rng(seed), 512, 3))[0]
+    truth = qtomo.State([0.55, 0.45 - faint, faint], atoms)
+    result = qtomo.fit(qtomo.simulate(9, settings=200, shots=2000, seed=seed, state=truth)[0])
+    assert result.rank == 3
+    assert result.state.weights[2] == pytest.approx(faint, rel=0.3)
 
 
 def test_white_noise_goes_to_the_floor():
@@ -106,7 +113,7 @@ class Snapshots:
 @pytest.mark.parametrize("qubits", [3, 8])
 def test_a_run_resumed_anywhere_ends_as_the_undisturbed_one(qubits):
     data, _ = qtomo.simulate(qubits, 2, shots=1500, white_noise=0.1)
-    request = Request(data, Options())
+    request = Request(data, Options(max_rank=8))
     with EmbeddedExecutor(1) as executor:
         whole = solve(request, executor, shards=1, checkpoints=(record := Snapshots()))
         for snapshot in record.saved[:: len(record.saved) // 4]:

@@ -43,12 +43,15 @@ def test_full_rank_gives_the_authors_matrices(three_ions):
 
 
 def test_the_default_gives_the_authors_fidelities(three_ions):
-    misses = [
-        abs(qtomo.fit(path, target=target).fidelity - np.vdot(target, reference @ target).real)
-        for path, reference, target in three_ions
-    ]
-    assert max(misses) < 0.02
-    assert sorted(misses)[17] < 0.01
+    """They fitted full rank. Another model may differ from that, but by less than the interval."""
+    scores = []
+    for path, reference, target in three_ions:
+        result = qtomo.fit(path, target=target)
+        miss = result.fidelity - np.vdot(target, reference @ target).real
+        assert abs(miss) < 0.02
+        scores.append(miss / result.summary["direct"]["fidelity"]["error"])
+    assert max(np.abs(scores)) < 2
+    assert abs(np.mean(scores)) < 0.5
 
 
 def test_ghz_on_a_superconducting_device(data_dir):

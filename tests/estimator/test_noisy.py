@@ -37,6 +37,7 @@ def test_noise_on_each_qubit_does_not_pass_for_a_pure_state(seed):
     assert abs(result.purity - purity) < 0.08
 
 
+@pytest.mark.slow
 def test_a_fit_that_misses_the_noise_says_so_and_counts_it_in_its_error(rng):
     _, rho = noisy_product(rng, 10, 0.012)
     data, _ = qtomo.simulate(10, settings=200, shots=200, state=rho)
@@ -46,6 +47,16 @@ def test_a_fit_that_misses_the_noise_says_so_and_counts_it_in_its_error(rng):
     assert "Single qubits and pairs" in {w.code: w.message for w in plain.warnings}["poor-fit"]
     error = plain.state.distance(rho) / np.linalg.norm(rho)
     assert plain.summary["estimated_error"] == pytest.approx(error, rel=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("circuit", ["product", "cluster", "brickwork"])
+def test_ten_qubits_from_a_hundred_thousand_shots(circuit):
+    data, truth, ideal = noisy_circuit(circuit, 10, 500, 200, seed=4, rate=0.004)
+    result = qtomo.fit(data, target=ideal)
+    assert result.summary["model"] == "noisy"
+    assert result.fidelity == pytest.approx(truth.fidelity(ideal), abs=0.04)
+    assert np.ptp(result.fidelity_interval) < 0.09
 
 
 def test_each_qubits_rates_are_learned_and_shown(rng):

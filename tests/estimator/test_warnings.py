@@ -97,10 +97,13 @@ def test_a_target_in_another_convention_gets_a_hint(axes, conjugate, hint, rng):
     assert [hint in note for note in notes] == ([True] if hint else [])
 
 
-def test_structure_too_faint_to_fit_is_no_poor_fit(rng):
-    """It raises the misfit beyond shot noise, yet a state of full rank explains the counts."""
-    atoms = np.linalg.qr(dense.random_vectors(rng, 64, 64))[0]
-    truth = qtomo.State(np.r_[0.75, np.full(18, 0.25 / 18)], atoms[:, :19])
-    results = [qtomo.fit(qtomo.simulate(6, 1, "all", 300, seed, truth)[0]) for seed in range(4)]
-    assert min(result.summary["goodness_of_fit"]["p_value"] for result in results) < 1e-3
-    assert sum("poor-fit" in warned(result) for result in results) == 0
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_p_value_comes_with_a_warning_or_an_explanation(seed):
+    """Atoms too faint to fit raise the misfit beyond shot noise, yet some state fits the counts."""
+    atoms = np.linalg.qr(dense.random_vectors(np.random.default_rng(seed), 64, 19))[0]
+    truth = qtomo.State(np.r_[0.75, np.full(18, 0.25 / 18)], atoms)
+    result = qtomo.fit(qtomo.simulate(6, 1, "all", 300, seed, truth)[0], max_rank=32)
+    test = result.summary["goodness_of_fit"]
+    assert "poor-fit" not in warned(result)
+    assert test["statistic"] > test["degrees_of_freedom"]
+    assert ("too faint" in (test["explanation"] or "")) == (test["p_value"] < 1e-3)

@@ -84,6 +84,7 @@ def test_the_released_client_and_worker_with_todays_master(released, tmp_path, r
         job = old(f"submit {fit}")
         summary = json.loads(old(f"result {job} {master} --wait --json -o old.npz"))
         assert summary["fidelity"] == fidelity
+        assert any("no worker has it" in note for note in summary["source"]["notes"])
         state = qtomo.Result.load(tmp_path / "old.npz").state
         assert state.fidelity(target) == fidelity
         assert np.linalg.norm(state.dense() - truth) < 0.1
@@ -100,7 +101,9 @@ def test_the_released_client_and_worker_with_todays_master(released, tmp_path, r
         new_worker = cluster.start_worker()
         cluster.wait_for(old_worker, new_worker)
         before = cluster.alive()
-        assert json.loads(old(f"fit {fit} --shards 4 --json"))["fidelity"] == fidelity
+        mixed = json.loads(old(f"fit {fit} --shards 4 --json -o noisy.npz"))
+        assert (mixed["fidelity"], mixed["model"]) == (fidelity, "noisy")
+        assert qtomo.Result.load(tmp_path / "noisy.npz").state.fidelity(target) == fidelity
         after = {w["address"]: w["calls"] for w in json.loads(old(f"workers {master} --json"))}
         assert all(after[address] > worker.calls for address, worker in before.items())
         assert json.loads(old(f"fit {fit} --json"))["fidelity"] == fidelity

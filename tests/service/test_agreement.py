@@ -1,10 +1,16 @@
 """A master with workers gives the embedded engine's answer."""
 
+import re
+from collections import Counter
+from contextlib import closing
+from http.client import HTTPConnection
+
 import numpy as np
 import pytest
 
 import dense
 import qtomo
+from estimator.noisy_cases import noisy_circuit
 from qtomo_common.measurements import LocalMeasurement
 from qtomo_common.primitives import ApplyGradient, RowVector, Shard
 from qtomo_common.rpc.address import Address
@@ -43,6 +49,26 @@ def test_a_master_keeps_a_calibration_and_gives_the_same_intervals(shared):
     local = qtomo.fit(data, calibration=calibration, **options)
     for name in ("purity_interval", "observables", "quantities"):
         assert remote.summary[name] == local.summary[name]
+
+
+def test_the_noisy_model_and_the_shadow_run_on_workers(shared):
+    data, _, ideal = noisy_circuit("product", 9, 600, 20, seed=1, rate=0.02)
+    options = {"target": ideal, "shards": 3, "model": "noisy", "rank": 1}
+    before = calls_served(shared)
+    result = shared.client.submit(data, **options).result()
+    assert_same(result, qtomo.fit(data, **options))
+    assert result.state.channels.shape == (9, 4, 2, 2)
+    assert {"NoisySweep", "NoisyResponses", "SettingSums"} <= (calls_served(shared) - before).keys()
+
+
+def calls_served(cluster):
+    """Return the calls of each primitive on the worker that has metrics."""
+    address = cluster.workers[0].logged(r"([\d.]+:\d+)/metrics")[1]
+    with closing(HTTPConnection(address)) as connection:
+        connection.request("GET", "/metrics")
+        page = connection.getresponse().read().decode()
+    found = re.findall(r'calls_total{primitive="(\w+)"} (\S+)', page)
+    return Counter({name: float(count) for name, count in found})
 
 
 async def test_the_async_client(shared):

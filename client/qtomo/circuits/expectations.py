@@ -9,10 +9,9 @@ from qtomo.circuits.circuit import apply_matrix
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.pauli_basis import expectations_of, matrix_of
 from qtomo_common.state import State
 
-_TO_ENTRIES = paulis.MATRICES.reshape(4, 4).T / 2
-_TO_EXPECTATIONS = paulis.MATRICES.reshape(4, 4).conj()
 _TO_OUTCOMES = np.array([[1, 1], [1, -1]]) / 2
 _NEGLIGIBLE = 1e-14
 
@@ -29,15 +28,11 @@ class Expectations:
     @classmethod
     def of(cls, matrix: Array) -> Self:
         qubits = len(matrix).bit_length() - 1
-        paired = matrix.reshape((2,) * 2 * qubits).transpose(_row_beside_column(qubits))
-        values = _on_each_qubit(_TO_EXPECTATIONS, paired, qubits)
-        return cls(values.real.reshape((4,) * qubits).copy())
+        return cls(expectations_of(matrix).reshape((4,) * qubits))
 
     def dense(self) -> Array:
         """Return the D×D density matrix."""
-        qubits = self.values.ndim
-        paired = _on_each_qubit(_TO_ENTRIES, self.values, qubits).reshape((2,) * 2 * qubits)
-        return paired.transpose(np.argsort(_row_beside_column(qubits))).reshape(1 << qubits, -1)
+        return matrix_of(self.values)
 
     def state(self) -> State:
         """Return ρ with the columns of its Cholesky factor as atoms.
@@ -71,14 +66,3 @@ class Expectations:
         tensor = apply_matrix(unitary, self.dense().reshape((2,) * 2 * count), qubits)
         tensor = apply_matrix(unitary.conj(), tensor, tuple(count + q for q in qubits))
         return self.of(tensor.reshape(1 << count, -1))
-
-
-def _row_beside_column(qubits: int) -> list[int]:
-    return [axis for q in range(qubits) for axis in (q, qubits + q)]
-
-
-def _on_each_qubit(matrix: Array, tensor: Array, qubits: int) -> Array:
-    """Multiply each axis by a 4×4 matrix, two at a time. Leading axes come out last."""
-    for block in [np.kron(matrix, matrix)] * (qubits // 2) + [matrix] * (qubits % 2):
-        tensor = tensor.reshape(len(block), -1).T @ block.T
-    return tensor

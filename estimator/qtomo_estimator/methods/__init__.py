@@ -44,7 +44,7 @@ _ranked = partial(_paper, check=needs.require_rank)
 _atomic = partial(_paper, options=_OF_ATOMIC, check=needs.check_atomic)
 _unranked = partial(_paper, check=needs.refuse_rank)
 _RECORDS = (
-    Method("auto", "auto:fit", lambda *_: 0, _OF_ALL, needs.auto_rank_range),
+    Method("auto", "auto:fit", needs.auto_bytes, _OF_ALL, needs.auto_rank_range),
     _atomic("atomic", "paper.atomic:Atomic.fit", needs.atomic_bytes),
     _unranked("dense-pgd", "paper.projected:DenseProjected.fit", needs.matrices(8), dense=True),
     _ranked("lr-pgd", "paper.projected:LowRankProjected.fit", needs.matrices(4), dense=True),

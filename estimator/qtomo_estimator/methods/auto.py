@@ -12,8 +12,15 @@ from qtomo_common.errors import UnsupportedError
 from qtomo_common.state import State
 from qtomo_estimator import costs
 from qtomo_estimator.estimate import Estimate
-from qtomo_estimator.evidence.local_fit import marginal_test
-from qtomo_estimator.held_out import BEYOND_CHANCE, FOLDS, Candidate, Fold, fit_folds, make_folds
+from qtomo_estimator.held_out import (
+    BEYOND_CHANCE,
+    FOLDS,
+    Candidate,
+    Fold,
+    fit_folds,
+    make_folds,
+    scored,
+)
 from qtomo_estimator.lbfgs import FINAL_TOLERANCE, SEARCH_TOLERANCE, Minimum, minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.methods.needs import auto_rank_range
@@ -21,6 +28,7 @@ from qtomo_estimator.methods.noise_search import NoiseSearch
 from qtomo_estimator.methods.rank_search import RankSearch
 from qtomo_estimator.methods.shrinkage import find_shrinkage
 from qtomo_estimator.models.atoms import Atoms
+from qtomo_estimator.models.noisy import Noisy
 from qtomo_estimator.run import Run
 
 _EXACT_TOLERANCE = 1e-9
@@ -31,8 +39,8 @@ _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _CROSS_VALIDATE_NANOSECONDS, _FULL_RANK_NANOSECONDS = 3e7, 2e8
 """The cost of a sweep up to which each is done. It keeps a fit within about a minute."""
-_WORTH_A_TRY = 0.01
-"""A p-value. A needless try costs only time."""
+_SHOTS_TO_TRUST_NOISE = 30
+"""For each amplitude. With fewer, a noisy fit is under-determined, and not worth more folds."""
 _NOISY_FROM_QUBITS = 3
 """On fewer, the channels have as many parameters as any state."""
 
@@ -86,13 +94,18 @@ def _climbed(run: Run, folds: list[Fold], highest: int, stage: str = "trying") -
 
 
 def _leaves_local_noise(run: Run, atoms: RankSearch) -> bool:
-    """Noise on single qubits can be too unlike white noise to show in the floor."""
-    if not atoms.folds:
+    """Say whether held-out shots prefer the atoms with a little noise on each qubit.
+
+    Atoms can imitate such noise so well that nothing else shows it. This takes one sweep a fold.
+    """
+    if not atoms.folds or not atoms.chosen.rank or not _channels_apply(run):
         return False
-    # As in the evidence: twice the squared error, which is twice each atom's infidelity.
-    state, blur = atoms.chosen.fits[0].state(), 4 * atoms.chosen.rank * atoms.folds[0].blur
-    test = marginal_test(run.dataset, state, blur, 0.0, run.rng("local noise"))
-    return test is not None and test.p_value < _WORTH_A_TRY
+    silent = np.zeros((run.dataset.qubits, 3))
+    try:
+        tried = scored(atoms.folds, [Noisy(fit.factor, silent) for fit in atoms.chosen.fits])
+    except UnsupportedError:
+        return True
+    return tried.score < atoms.chosen.score - BEYOND_CHANCE
 
 
 def _among_richer_models(
@@ -108,11 +121,12 @@ def _among_richer_models(
         return _climbed(run, make_folds(run, likelihood, FOLDS), highest, "cross-validating")
 
     atoms = cross_validated() if offer_full else atoms
-    if run.options.chosen_model == "auto" and _channels_apply(run):
+    if _channels_apply(run):
         try:
             noisy = NoiseSearch(run, atoms, highest, faint=not offer_full)
             cheap = costs.channel_cost(run.dataset.measurement) < _CROSS_VALIDATE_NANOSECONDS
-            if len(atoms.folds) == 1 and cheap and noisy.best.score < atoms.best.score:
+            enough = likelihood.shots >= _SHOTS_TO_TRUST_NOISE * likelihood.dimension
+            if len(atoms.folds) == 1 and cheap and enough and noisy.best.score < atoms.best.score:
                 atoms = cross_validated()
                 noisy = NoiseSearch(run, atoms, highest)
         except UnsupportedError:
@@ -192,7 +206,8 @@ def _full_rank_is_cheap(run: Run) -> bool:
 
 
 def _channels_apply(run: Run) -> bool:
-    return run.dataset.qubits >= _NOISY_FROM_QUBITS and costs.can_sweep_channels(run.dataset)
+    wanted = run.options.chosen_model == "auto" and run.dataset.qubits >= _NOISY_FROM_QUBITS
+    return wanted and costs.can_sweep_channels(run.dataset)
 
 
 def _pruned(atoms: Atoms, likelihood: Likelihood) -> State:

@@ -37,6 +37,14 @@ def first_rank(options: Options, dimension: int) -> int:
     return min(options.initial_rank or rank_budget(options, dimension), dimension)
 
 
+def auto_bytes(options: Options, dimension: int, rows: int, rank: int) -> int:
+    """A noisy state holds four D×D matrices at once, or beyond 12 qubits four factors as large.
+
+    Like a higher rank, that is not reserved unless it is asked for.
+    """
+    return 4 * min(16 * dimension**2, _FACTOR_BYTES) if options.model == "noisy" else 0
+
+
 def factor_bytes(options: Options, dimension: int, rows: int, rank: int) -> int:
     """Six copies of the factor and eight row vectors."""
     return 96 * dimension * rank + 64 * rows

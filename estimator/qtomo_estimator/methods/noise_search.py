@@ -7,11 +7,10 @@ import numpy as np
 
 from qtomo_common.summary import RankScore
 from qtomo_estimator.estimate import Estimate
-from qtomo_estimator.held_out import Candidate, Fold, fit_folds, scored
+from qtomo_estimator.held_out import Candidate, fit_folds, scored
 from qtomo_estimator.lbfgs import FINAL_TOLERANCE, MAX_STEPS, SEARCH_TOLERANCE, minimise
 from qtomo_estimator.likelihood import Likelihood
 from qtomo_estimator.methods.rank_search import BEYOND_DOUBT, RankSearch
-from qtomo_estimator.models.atoms import Atoms
 from qtomo_estimator.models.noisy import Noisy
 from qtomo_estimator.run import Run
 
