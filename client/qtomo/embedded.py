@@ -17,7 +17,7 @@ from qtomo_common.primitives import Call, Reply, Shard
 from qtomo_common.result import Result
 from qtomo_common.state import State
 from qtomo_estimator.likelihood import Likelihood, uses_single_precision
-from qtomo_estimator.methods.auto import rough_fit
+from qtomo_estimator.methods.atom_fits import rough_fit
 from qtomo_estimator.request import Request, memory_needed
 from qtomo_estimator.run import Progress, Run
 from qtomo_estimator.sharding import cut, default_shards

@@ -134,6 +134,14 @@ def test_a_rank_implies_atoms_unless_a_model_is_named():
     assert qtomo.fit(data, max_rank=2, model="auto").summary["model"] == "noisy"
 
 
+@pytest.mark.parametrize("sweeps", [30, 300, 600, 900])
+def test_a_budget_that_ends_any_stage_leaves_a_sound_state(sweeps):
+    data, truth, _ = noisy_circuit("ghz", 4, "all", 3000, seed=3, rate=0.01)
+    result = qtomo.fit(data, max_sweeps=sweeps)
+    assert ("not-converged" in codes(result)) == (result.summary["stop"] == "max-sweeps")
+    assert result.state.distance(truth) < 0.1
+
+
 def test_a_resumed_search_among_models_ends_as_the_undisturbed_one():
     request = Request(noisy_circuit("brickwork", 4, "all", 1000, seed=3)[0], Options())
     with EmbeddedExecutor(1) as executor:

@@ -89,12 +89,14 @@ def tiles(subject: Subject) -> list[Tile]:
     if summary.noise:
         details.insert(0, "then noise on each qubit")
     found.append(Tile("Rank", str(len(summary.noisy_weights) or state.rank), details))
+    marginals = summary.marginal_fit
+    pairs = [f"qubits and pairs: {_p(marginals.p_value)}"] if marginals else []
     if test := summary.goodness_of_fit:
         statistic = f"statistic {test.statistic:,.{int(test.statistic < 100)}f}"
         expected = f"expected {test.degrees_of_freedom:,.0f}"
-        found.append(Tile("Goodness of fit", _p(test.p_value), [statistic, expected]))
-    if marginals := summary.marginal_fit:
-        found.append(Tile("Qubits and pairs", _p(marginals.p_value), ["their own goodness of fit"]))
+        found.append(Tile("Goodness of fit", _p(test.p_value), [statistic, expected, *pairs]))
+    elif marginals:
+        found.append(Tile("Goodness of fit", _p(marginals.p_value), ["of qubits and pairs"]))
     if summary.estimated_error is not None:
         details = ["distance to the true ρ, relative to its norm"]
         found.append(Tile("Estimated error", _percent(summary.estimated_error), details))
@@ -130,7 +132,7 @@ def _description(subject: Subject) -> str:
     if direct := summary.headline()["purity"].overruling():
         return (
             f"The counts directly give a purity of {plus_minus(direct)}, against "
-            f"{state.purity():.3f} for the fit, of rank {state.rank}."
+            f"{state.purity():.3f} for the fit."
         )
     if summary.noise:
         rank = len(summary.noisy_weights)

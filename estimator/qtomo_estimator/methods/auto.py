@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from qtomo_common.errors import UnsupportedError
-from qtomo_common.state import State
 from qtomo_estimator import costs
 from qtomo_estimator.estimate import Estimate
 from qtomo_estimator.held_out import (
@@ -21,20 +20,16 @@ from qtomo_estimator.held_out import (
     make_folds,
     scored,
 )
-from qtomo_estimator.lbfgs import FINAL_TOLERANCE, SEARCH_TOLERANCE, Minimum, minimise
+from qtomo_estimator.lbfgs import FINAL_TOLERANCE, minimise
 from qtomo_estimator.likelihood import Likelihood
+from qtomo_estimator.methods.atom_fits import atoms_estimate, fit_given_rank, full_rank_start
 from qtomo_estimator.methods.needs import auto_rank_range
 from qtomo_estimator.methods.noise_search import NoiseSearch
 from qtomo_estimator.methods.rank_search import RankSearch
-from qtomo_estimator.methods.shrinkage import find_shrinkage
-from qtomo_estimator.models.atoms import Atoms
+from qtomo_estimator.methods.shrinkage import Shrinkage, find_shrinkage
 from qtomo_estimator.models.noisy import Noisy
 from qtomo_estimator.run import Run
 
-_EXACT_TOLERANCE = 1e-9
-"""For small systems at a given rank, where people compare digits with other programs."""
-_EXACT_UP_TO_DIMENSION = 64
-_NEGLIGIBLE_SHOTS = 0.01
 _CROSS_VALIDATE_UP_TO_DIMENSION = 32
 _CROSS_VALIDATE_UP_TO_ROWS = 20_000
 _CROSS_VALIDATE_NANOSECONDS, _FULL_RANK_NANOSECONDS = 3e7, 2e8
@@ -50,9 +45,7 @@ def fit(run: Run) -> Estimate:
     _, highest = auto_rank_range(options, likelihood.dimension)
     model = options.chosen_model
     if options.rank is not None and model != "noisy":
-        final = _fit_given_rank(run, likelihood, highest)
-        state = _pruned(final.model, likelihood) if options.rank == "full" else final.model.state()
-        return Estimate(state, final.stop, final.history)
+        return fit_given_rank(run, likelihood, highest)
 
     measurement = run.dataset.measurement
     few_rows = measurement.rows <= _CROSS_VALIDATE_UP_TO_ROWS and _has_shots_for_atoms(run)
@@ -64,21 +57,11 @@ def fit(run: Run) -> Estimate:
         return NoiseSearch(run, RankSearch(run, folds, 1), highest).estimate(likelihood)
     if not small and not _has_shots_for_atoms(run) and not options.max_rank:
         # More atoms would cost much, and the result is under-determined whatever their number.
-        return replace(_atoms_estimate(run, likelihood, _climbed(run, folds, 1)), rank_capped=False)
+        return replace(atoms_estimate(run, likelihood, _climbed(run, folds, 1)), rank_capped=False)
     atoms = _climbed(run, folds, highest)
     if not run.exhausted() and (atoms.leaves_noise() or _leaves_local_noise(run, atoms)):
         return _among_richer_models(run, likelihood, atoms, highest)
-    return _atoms_estimate(run, likelihood, atoms)
-
-
-def rough_fit(run: Run, stage: str, likelihood: Likelihood, rank: int) -> Minimum[Atoms]:
-    """Fit so many atoms and a floor, starting from the maximally mixed state."""
-
-    def grown(start: Atoms) -> Atoms:
-        return start.grown(likelihood, rank, run.rng(stage))
-
-    mixed = Atoms.maximally_mixed(likelihood)
-    return minimise(run, stage, likelihood, mixed, SEARCH_TOLERANCE, prepare=grown)
+    return atoms_estimate(run, likelihood, atoms)
 
 
 def _has_shots_for_atoms(run: Run) -> bool:
@@ -133,9 +116,7 @@ def _among_richer_models(
             notes.append("The noisy model was not tried, since no worker has it. Upgrade them.")
     folds = atoms.folds
     if offer_full:
-        full = fit_folds(
-            run, "trying full rank", folds, [_full_rank_start(likelihood)] * len(folds)
-        )
+        full = fit_folds(run, "trying full rank", folds, [full_rank_start(likelihood)] * len(folds))
     rivals = [candidate.score for candidate in (noisy and noisy.best, full) if candidate]
     atoms.climb(rival=min(rivals, default=np.inf))
 
@@ -145,49 +126,40 @@ def _among_richer_models(
     # Folds share their shots, which doubles what chance can gain.
     noisy_wins = scores.get("noisy", np.inf) < scores["atoms"] - 2 * BEYOND_CHANCE
     best = simple["noisy" if noisy_wins else "atoms"]
+    estimate = None
     if full and (shrinkage := find_shrinkage(folds, list(simple.values()), best, full)):
-        start = _full_rank_start(likelihood)
-        final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
-        plain = _atoms_estimate(run, likelihood, atoms).state if shrinkage.shares[0] else None
-        learned = noisy.estimate(likelihood).state if noisy and shrinkage.shares[1] else None
-        likeliest, scores["atoms"] = final.model.state(), shrinkage.score
-        state = shrinkage.state(likeliest, plain, learned)
-        estimate = Estimate(state, final.stop, final.history, atoms.scores, likeliest=likeliest)
-        estimate = replace(estimate, strong_rank=min(fit.rank for fit in simple.values()) or 1)
-    elif noisy and noisy_wins:
+        estimate = _shrunk_estimate(run, likelihood, shrinkage, atoms, noisy)
+        scores |= {"atoms": shrinkage.score} if estimate else {}
+    if estimate is None and noisy and noisy_wins:
         estimate = noisy.estimate(likelihood)
-    else:
-        estimate = _atoms_estimate(run, likelihood, atoms)
+    estimate = estimate or atoms_estimate(run, likelihood, atoms)
     per_shot = {name: score / atoms.held_out_shots for name, score in scores.items()}
     return replace(estimate, model_scores=per_shot, notes=notes)
 
 
-def _atoms_estimate(run: Run, likelihood: Likelihood, search: RankSearch) -> Estimate:
-    start, *others = fits = search.chosen.fits
-    if others:
-        start = min(fits, key=lambda fit: likelihood.loss(fit.trial()))
-        # One fold's floor may have reached zero, from where it could not rise again.
-        start = Atoms(start.factor, max(abs(fit.floor_root) for fit in fits))
-    final = minimise(run, "fitting all shots", likelihood, start, FINAL_TOLERANCE)
-    scores = {"atoms": search.chosen.score / search.held_out_shots} if search.folds else {}
-    state = _pruned(final.model, likelihood)
-    return Estimate(state, final.stop, final.history, search.scores, search.capped, scores)
-
-
-def _fit_given_rank(run: Run, likelihood: Likelihood, rank: int) -> Minimum[Atoms]:
-    dimension = likelihood.dimension
-    if rank == dimension:
-        start = _full_rank_start(likelihood)
-    else:
-        factor = rough_fit(run, "finding the basin", likelihood, rank).model.factor
-        start = Atoms(factor / np.linalg.norm(factor), 0.0)
-    tolerance = _EXACT_TOLERANCE if dimension <= _EXACT_UP_TO_DIMENSION else FINAL_TOLERANCE
-    return minimise(run, f"fitting rank {rank}", likelihood, start, tolerance)
-
-
-def _full_rank_start(likelihood: Likelihood) -> Atoms:
-    dimension = likelihood.dimension
-    return Atoms(np.eye(dimension, dtype=likelihood.complex) / dimension**0.5, 0.0)
+def _shrunk_estimate(
+    run: Run,
+    likelihood: Likelihood,
+    shrinkage: Shrinkage,
+    atoms: RankSearch,
+    noisy: NoiseSearch | None,
+) -> Estimate | None:
+    """Fit each part to all the shots, and mix them. None if a budget ends the full-rank fit."""
+    start = full_rank_start(likelihood)
+    final = minimise(run, "fitting full rank", likelihood, start, FINAL_TOLERANCE)
+    if final.stop.early and run.exhausted():
+        return None
+    plain = atoms_estimate(run, likelihood, atoms).state if shrinkage.shares[0] else None
+    learned = noisy.estimate(likelihood).state if noisy and shrinkage.shares[1] else None
+    likeliest = final.model.state()
+    return Estimate(
+        shrinkage.state(likeliest, plain, learned),
+        final.stop,
+        final.history,
+        atoms.scores,
+        likeliest=likeliest,
+        strong_rank=max(1, min(atoms.chosen.rank, noisy.best.rank if noisy else atoms.chosen.rank)),
+    )
 
 
 def _full_rank_is_cheap(run: Run) -> bool:
@@ -208,11 +180,3 @@ def _full_rank_is_cheap(run: Run) -> bool:
 def _channels_apply(run: Run) -> bool:
     wanted = run.options.chosen_model == "auto" and run.dataset.qubits >= _NOISY_FROM_QUBITS
     return wanted and costs.can_sweep_channels(run.dataset)
-
-
-def _pruned(atoms: Atoms, likelihood: Likelihood) -> State:
-    """Drop the weights that are worth under a hundredth of one shot. They would never reach 0."""
-    state, least = atoms.state(), min(1e-4, _NEGLIGIBLE_SHOTS / likelihood.shots)
-    kept, floor = state.weights > least, state.floor if state.floor > least else 0.0
-    total = state.weights[kept].sum() + floor
-    return State(state.weights[kept] / total, state.atoms[:, kept], floor / total)
