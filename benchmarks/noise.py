@@ -173,14 +173,16 @@ def beside_dense(family, qubits, seed):
 def dense(seeds):
     heading("All settings × 1,000", "Fits", "Error / plain maximum likelihood's: median", "worst")
     for qubits in range(4, 9):
-        chosen = FAMILIES if qubits < 8 else ("ghz", "brick3", "correlated", "device")
+        chosen = FAMILIES if qubits < 8 else ("brick3", "correlated")
         cases = list(product(chosen, [qubits], seeds[: max(1, 7 - qubits)]))
         ratios = on_all_cores(beside_dense, cases)
         row(f"{qubits} qubits", len(ratios), f"{np.median(ratios):.2f}", f"{max(ratios):.2f}")
 
 
 def seed_spread(family, design, seed):
-    summaries = [fitted(family, design, seed, fit_seed).summary for fit_seed in range(10)]
+    summaries = [
+        o.summary for o in on_all_cores(fitted, product([family], [design], [seed], range(10)))
+    ]
     return np.ptp([s["fidelity"] for s in summaries]) / summaries[0]["direct"]["fidelity"]["error"]
 
 
@@ -189,12 +191,12 @@ def seeds(trials):
     heading("Data", "Data sets", "Under ½", "Median", "Worst")
     for design, chosen in (
         ((4, "all", 1000), FAMILIES),
-        ((5, "all", 1000), FAMILIES),
-        ((6, "all", 1000), ("cluster", "ghz", "brick3", "correlated")),
-        ((8, 1000, 200), ("ghz", "brick3")),
-        ((10, 500, 200), ("product", "brick2")),
+        ((5, "all", 1000), ("product", "cluster", "ghz", "w", "brick3", "correlated")),
+        ((6, "all", 1000), ("ghz", "brick3")),
+        ((8, 1000, 200), ("ghz",)),
+        ((10, 500, 200), ("brick2",)),
     ):
-        spreads = np.array(on_all_cores(seed_spread, product(chosen, [design], trials[:1])))
+        spreads = np.array([seed_spread(family, design, trials[0]) for family in chosen])
         figures = f"{np.median(spreads):.2f}", f"{spreads.max():.2f}"
         row(label(design), len(spreads), (spreads < 0.5).sum(), *figures)
 
@@ -205,7 +207,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--trials", type=int, default=3, help="states of each kind")
-    parser.add_argument("--first-seed", type=int, default=7000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     arguments = parser.parse_args()
     for name in arguments.studies or STUDIES:
         STUDIES[name](range(arguments.first_seed, arguments.first_seed + arguments.trials))

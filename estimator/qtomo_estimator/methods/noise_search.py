@@ -110,7 +110,8 @@ class NoiseSearch:
 
         Atoms have so many parameters that they imitate some of the noise, and the channels come
         out too weak. Channels fitted to held-out shots err as much the other way, because they
-        take the atoms' own error for noise. The truth lies halfway.
+        take the atoms' own error for noise. The truth lies halfway. The atoms' own error already
+        costs the state fidelity, so that much less is added.
         """
         fits, folds = self.best.fits, self._folds
         own_error = min(0.05, fits[0].free_parameters / (2 * folds[0].training.shots))
@@ -123,4 +124,4 @@ class NoiseSearch:
                 break
         curve, slope, _ = np.polyfit(chances[: len(losses)][-3:], losses[-3:], 2)
         best = -slope / (2 * curve) if curve > 0 else chances[np.argmin(losses)]
-        return float(np.clip(best, 0, chances[-1])) / 2
+        return max(0.0, float(min(best, chances[-1])) / 2 - own_error / self._run.dataset.qubits)
