@@ -53,6 +53,15 @@ def test_a_fit_loads_offline_with_no_error_on_a_desktop_and_a_phone(qubits, brow
         assert "damaged" not in text
 
 
+def test_the_widest_tables_fit_a_phone(browser, tmp_path):
+    dataset, truth = qtomo.simulate(3, circuit="ghz", depolarising=0.1, ideal=True)
+    fit = qtomo.fit(dataset, target=truth, model="noisy", observables=["XXI"])
+    fit.report(tmp_path / "page.html")
+    text = opened(browser, tmp_path / "page.html", 360)
+    assert "Dephasing" in text
+    assert "95% interval" in text
+
+
 def test_hostile_text_runs_nothing_and_fetches_nothing(browser, tmp_path):
     hostile_result().report(tmp_path / "page.html")
     assert HOSTILE in opened(browser, tmp_path / "page.html", 360)

@@ -29,14 +29,15 @@ _ENVIRONMENT = (
 )
 
 
-def _requirements(name, found):
+def _requirements(name, found, extras=()):
     for text in distribution(name).requires or ():
         needed = Requirement(text)
-        if needed.name not in found and (
-            not needed.marker or needed.marker.evaluate({"extra": ""})
-        ):
+        applies = not needed.marker or any(
+            needed.marker.evaluate({"extra": extra}) for extra in ("", *extras)
+        )
+        if applies and needed.name not in found:
             found.add(needed.name)
-            _requirements(needed.name, found)
+            _requirements(needed.name, found, needed.extras)
     return found
 
 

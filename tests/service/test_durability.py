@@ -184,4 +184,4 @@ async def test_a_request_past_a_limit_is_refused_with_its_figure(cluster):
     cluster.client.submit(counts()).cancel()
     cluster.master.restart()
     cluster.start_worker()
-    assert jobs[1].result().summary["options"] == {"max_rank": 8}
+    assert jobs[1].result().summary["options"] == {"max_rank": 8, "model": "auto"}
