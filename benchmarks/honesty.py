@@ -5,10 +5,10 @@
 Every study uses simulated data with fixed seeds, and prints a Markdown table.
 """
 
-import argparse
 import itertools
 
 import numpy as np
+from benchmarks.studies import chosen_studies
 from benchmarks.tables import heading, row
 
 import qtomo
@@ -161,12 +161,11 @@ def plan(trials):
         row(qubits, rank, f"{1 - fidelity:.3g}", f"{np.median(ratios):.2f}", spread)
 
 
-STUDIES = {f.__name__: f for f in (ranks, floor, coverage, bootstrap, warnings, budget, plan)}
+STUDIES = (ranks, floor, coverage, bootstrap, warnings, budget, plan)
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--trials", type=int, default=200, help="costly studies take a share")
-    arguments = parser.parse_args()
-    for study in arguments.studies or STUDIES:
-        STUDIES[study](arguments.trials)
+    studies, arguments = chosen_studies(
+        __doc__, STUDIES, trials=(200, "costly studies take a share")
+    )
+    for study in studies:
+        study(arguments.trials)

@@ -6,12 +6,12 @@ Every study uses simulated data, and prints a Markdown table. A cell gives the s
 intervals that held the truth, and their median width; then the share withheld, if any were.
 """
 
-import argparse
 import itertools
 from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
+from benchmarks.studies import chosen_studies
 from benchmarks.tables import heading, row
 
 import qtomo
@@ -180,13 +180,11 @@ def correlations(trials, seed):
         row(qubits, len(states), f"{shots:,}", *cells)
 
 
-STUDIES = {f.__name__: f for f in (two, three, four, calibration, correlations)}
+STUDIES = (two, three, four, calibration, correlations)
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--trials", type=int, default=100, help="costly studies take a share")
-    parser.add_argument("--seed", type=int, default=31)
-    arguments = parser.parse_args()
-    for study in arguments.studies or STUDIES:
-        STUDIES[study](arguments.trials, arguments.seed)
+    studies, arguments = chosen_studies(
+        __doc__, STUDIES, trials=(100, "costly studies take a share"), seed=(31, None)
+    )
+    for study in studies:
+        study(arguments.trials, arguments.seed)

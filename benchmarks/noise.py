@@ -7,7 +7,6 @@ table. `dense` compares with a plain maximum-likelihood fit, which is not part o
 project: $QTOMO_DENSE_FIT names its file.
 """
 
-import argparse
 import os
 import runpy
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +18,7 @@ from multiprocessing import get_context
 import numpy as np
 from benchmarks.isolation import ROOT
 from benchmarks.noisy_states import FAMILIES, case, true_state
+from benchmarks.studies import chosen_studies
 from benchmarks.tables import heading, row
 
 import qtomo
@@ -201,13 +201,11 @@ def seeds(trials):
         row(label(design), len(spreads), (spreads < 0.5).sum(), *figures)
 
 
-STUDIES = {study.__name__: study for study in (families, typical, shadows, dense, seeds)}
+STUDIES = (families, typical, shadows, dense, seeds)
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--trials", type=int, default=3, help="states of each kind")
-    parser.add_argument("--first-seed", type=int, default=9000)
-    arguments = parser.parse_args()
-    for name in arguments.studies or STUDIES:
-        STUDIES[name](range(arguments.first_seed, arguments.first_seed + arguments.trials))
+    studies, arguments = chosen_studies(
+        __doc__, STUDIES, trials=(3, "states of each kind"), first_seed=(9000, None)
+    )
+    for study in studies:
+        study(range(arguments.first_seed, arguments.first_seed + arguments.trials))

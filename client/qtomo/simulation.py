@@ -16,7 +16,7 @@ from qtomo_common import paulis
 from qtomo_common.arrays import Array
 from qtomo_common.dataset import MAX_COUNT, Dataset, Source
 from qtomo_common.errors import InputError, LimitError
-from qtomo_common.kronecker import apply_kronecker, batches, distributions
+from qtomo_common.kronecker import apply_to_every_qubit, batches, distributions
 from qtomo_common.machine import format_bytes, memory_limit
 from qtomo_common.measurements import PAULI_POVMS
 from qtomo_common.measurements.base import checked_qubits
@@ -164,7 +164,7 @@ def draw(
     found = []
     for batch, table in prepared.distributions(bases):
         if readout_error:
-            table = apply_kronecker(np.broadcast_to(channel, (1, qubits, 2, 2)), table)
+            table = apply_to_every_qubit(channel, table)
         drawn = rng.multinomial(shots, table / table.sum(axis=1, keepdims=True))
         setting, outcome = drawn.nonzero()
         found.append(((setting + batch.start).astype(np.int32), outcome, drawn[setting, outcome]))

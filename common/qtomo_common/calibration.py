@@ -108,15 +108,13 @@ def recalibrated(
         return CombinedMeasurement(parts)
     pairs = list(zip(calibrations, changes, strict=True))
     if isinstance(measurement, ProductMeasurement) and measurement.radix == 2:
-        qubits, size = measurement.qubits, len(measurement.povms)
-        used, bases = np.unique(measurement.bases + size * np.arange(qubits), return_inverse=True)
-        owner, povms = used // size, measurement.povms[used % size]
+        owner, entry, bases = measurement.povms_by_qubit()
+        povms = measurement.povms[entry]
         moved = povms.copy()
         for calibration, change in pairs:
             if len(calibration.qubits) == 1:
                 own = owner == calibration.qubits[0]
                 moved[own] += _gain(povms[own], calibration.matrix, change)
-        bases = bases.reshape(-1, qubits)
         return ProductMeasurement(moved, bases, measurement.setting, measurement.outcome)
     if isinstance(measurement, LocalMeasurement):
         effects, side = measurement.effects, measurement.effects.shape[1]

@@ -29,6 +29,12 @@ def apply_kronecker(matrices: Array, vectors: Array) -> Array:
     return vectors
 
 
+def apply_to_every_qubit(matrix: Array, vectors: Array) -> Array:
+    """Return (matrix ⊗ matrix ⊗ …) · vectors[b], for shapes (2, 2) and (B, D)."""
+    qubits = vectors.shape[1].bit_length() - 1
+    return apply_kronecker(np.broadcast_to(matrix, (1, qubits, 2, 2)), vectors)
+
+
 def distributions(rotations: Array, factor: Array, floor: float) -> Array:
     """Return the (B, D) outcome probabilities of UU† + floor · I/D after each rotation."""
     dimension = len(factor)

@@ -37,6 +37,11 @@ def pauli_matrix(codes: Array) -> Array:
     return np.asarray(reduce(np.kron, MATRICES[codes]))
 
 
+def traces(matrices: Array) -> Array:
+    """Return tr(σ_a M) over X, Y, Z, I for each Hermitian 2×2 matrix."""
+    return np.asarray(np.einsum("aij,kji->ka", MATRICES, matrices).real)
+
+
 def apply_pauli(codes: Array, vectors: Array) -> Array:
     """Return P·vectors for vectors of shape (D, R), without forming P."""
     result = vectors

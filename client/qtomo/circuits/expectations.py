@@ -8,7 +8,7 @@ import numpy as np
 from qtomo.circuits.circuit import apply_matrix
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
-from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.kronecker import apply_to_every_qubit
 from qtomo_common.pauli_basis import expectations_of, matrix_of
 from qtomo_common.state import State
 
@@ -57,8 +57,7 @@ class Expectations:
         for letters in bases.T:
             choices = np.stack([np.full_like(letters, paulis.UNREAD), letters], axis=1)
             strings = (4 * strings[:, :, None] + choices[:, None]).reshape(len(bases), -1)
-        walsh = np.broadcast_to(_TO_OUTCOMES, (1, self.values.ndim, 2, 2))
-        return np.asarray(apply_kronecker(walsh, self.values.take(strings)).clip(0))
+        return np.asarray(apply_to_every_qubit(_TO_OUTCOMES, self.values.take(strings)).clip(0))
 
     def after(self, unitary: Array, qubits: tuple[int, ...]) -> Self:
         """Return UρU†, by way of the density matrix."""

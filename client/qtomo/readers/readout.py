@@ -77,16 +77,12 @@ def with_readout(dataset: Dataset, calibration: Calibration) -> Dataset:
     """Replace each qubit's effects by E'_a = Σ_t P(a|t) E_t, with `matrices[qubit, a, t]`."""
     measurement = _ideal(dataset)
     assert measurement.rotated is not None
-    qubits, size = measurement.qubits, len(measurement.povms)
-    used, bases = np.unique(measurement.bases + size * np.arange(qubits), return_inverse=True)
-    qubit, entry = np.divmod(used, size)
+    qubit, entry, bases = measurement.povms_by_qubit()
     read = measurement.rotated.codes[entry] != paulis.UNREAD
     povms = measurement.povms[entry]
     povms[read] = np.einsum("kat,ktij->kaij", calibration.matrices[qubit[read]], povms[read])
-    noisy = ProductMeasurement(
-        povms, bases.reshape(-1, qubits), measurement.setting, measurement.outcome
-    )
-    known = range(qubits if calibration.trials and calibration.trials.counted else 0)
+    noisy = ProductMeasurement(povms, bases, measurement.setting, measurement.outcome)
+    known = range(dataset.qubits if calibration.trials and calibration.trials.counted else 0)
     counts = tuple(CalibrationCounts(np.array([q]), calibration.tallies[q]) for q in known)
     return replace(dataset, measurement=noisy, calibrations=counts)
 

@@ -83,12 +83,21 @@ class ProductMeasurement(Measurement):
         digit = self.outcome // self.radix ** (self.qubits - 1 - qubit) % self.radix
         return np.asarray(self.bases[:, qubit][self.setting] * self.radix + digit)
 
+    def povms_by_qubit(self) -> tuple[Array, Array, Array]:
+        """Return the qubit and the POVM of each such pair in use, and `bases` as indices of pairs.
+
+        Qubits share POVMs, so whatever differs between qubits needs a copy for each pair.
+        """
+        size = len(self.povms)
+        used, bases = np.unique(self.bases + size * np.arange(self.qubits), return_inverse=True)
+        return used // size, used % size, bases.reshape(self.bases.shape)
+
     @cached_property
     def rotated(self) -> RotatedReadout | None:
         """The POVMs as rotations and channels, or None unless all are complete with d = 2."""
         if self.radix != 2 or not self._complete_povms().all():
             return None
-        bloch = np.einsum("aij,kji->ka", paulis.MATRICES[:3], self.povms[:, 0]).real
+        bloch = paulis.traces(self.povms[:, 0])[:, :3]
         length = np.linalg.norm(bloch, axis=1, keepdims=True)
         blind = length < _EXACT
         axes = np.where(blind, [0.0, 0.0, 1.0], bloch / np.maximum(length, _EXACT))

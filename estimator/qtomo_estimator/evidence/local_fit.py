@@ -104,7 +104,7 @@ def _pool(
     # The sign of a bit has the mean Σ_a sense[a] ⟨σ_a⟩, readout error included. A last qubit that
     # always reads +1 turns single qubits into pairs.
     signed = measurement.povms[:, 0] - measurement.povms[:, 1]
-    senses = np.einsum("aij,kji->ka", paulis.MATRICES, signed).real[measurement.bases[::every]] / 2
+    senses = paulis.traces(signed)[measurement.bases[::every]] / 2
     senses = np.concatenate([senses, np.tile(np.eye(4)[3], (len(senses), 1, 1))], axis=1)
     bits = [(measurement.outcome[rows] >> (qubits - 1 - q) & 1).astype(bool) for q in range(qubits)]
     bits.append(np.zeros(len(rows), bool))

@@ -28,7 +28,7 @@ class NoiseSearch:
         """Start from the fits of one atom. Without `faint`, only atoms beyond doubt are added."""
         folds, first = atoms.folds, atoms.rank_one()
         self._run, self._folds, self._stage = run, folds, atoms.stage
-        self._held_out_shots = sum(fold.held_out.shots for fold in folds)
+        self._held_out_shots = atoms.held_out_shots
         options = run.options
         self._top = highest if options.rank or options.max_rank else min(highest, _MOST_ATOMS)
         # Unless the model was asked for, it must at least do better than one atom and a floor.

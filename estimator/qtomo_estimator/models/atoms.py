@@ -95,10 +95,9 @@ class Atoms(Model):
         new, trial = rank - self.rank, self.trial()
         if not new:
             return self
-        steps = _LANCZOS_STEPS + 2 * new
-        ritz = likelihood.ascent_directions(likelihood.probabilities(trial), new, steps, rng)
         weight = max(self.floor / 2, _LEAST_NEW_WEIGHT * trial.trace())
-        return Atoms(np.hstack([self.factor, ritz.vectors * (weight / new) ** 0.5]), weight**0.5)
+        added = new_atoms(likelihood, trial, new, weight, rng)
+        return Atoms(np.hstack([self.factor, added]), weight**0.5)
 
     def restarted(self, likelihood: Likelihood, rng: np.random.Generator) -> Atoms:
         return Atoms.maximally_mixed(likelihood).grown(likelihood, self.rank, rng)
@@ -119,3 +118,12 @@ class Atoms(Model):
 
     def _as_factor(self, vector: Array) -> Array:
         return vector[:-1].view(self.factor.dtype).reshape(self.factor.shape)
+
+
+def new_atoms(
+    likelihood: Likelihood, trial: TrialState, count: int, weight: float, rng: np.random.Generator
+) -> Array:
+    """Return columns along the leading eigenvectors of G, which share this weight equally."""
+    steps = _LANCZOS_STEPS + 2 * count
+    ritz = likelihood.ascent_directions(likelihood.probabilities(trial), count, steps, rng)
+    return np.asarray(ritz.vectors * (weight / count) ** 0.5)

@@ -13,7 +13,7 @@ from qtomo_common.noisy_state import NoisyState
 from qtomo_common.pauli_basis import transfer_matrices
 from qtomo_common.state import State
 from qtomo_estimator.likelihood import Likelihood
-from qtomo_estimator.models.atoms import Atoms
+from qtomo_estimator.models.atoms import Atoms, new_atoms
 from qtomo_estimator.models.base import Model
 from qtomo_estimator.oracle import TrialState
 
@@ -23,7 +23,6 @@ _FIRST_AMPLITUDE = 0.1
 """Each jump starts with a chance of about 1%. At zero it would have no gradient."""
 _CURVATURE = 0.25
 """Of the loss along an amplitude, beside that along an atom. Measured: it takes fewest steps."""
-_LANCZOS_STEPS = 6
 _NEW_WEIGHT = 0.01
 
 
@@ -142,9 +141,7 @@ class Noisy(Model):
     def grown(self, likelihood: Likelihood, rank: int, rng: np.random.Generator) -> Noisy:
         """Add atoms up to `rank`, along the leading eigenvectors of G."""
         new, trial = rank - self.rank, self.trial()
-        steps = _LANCZOS_STEPS + 2 * new
-        ritz = likelihood.ascent_directions(likelihood.probabilities(trial), new, steps, rng)
-        added = ritz.vectors * (_NEW_WEIGHT * trial.trace() / new) ** 0.5
+        added = new_atoms(likelihood, trial, new, _NEW_WEIGHT * trial.trace(), rng)
         return Noisy(np.hstack([self.factor, added]), self.amplitudes)
 
     def restarted(self, likelihood: Likelihood, rng: np.random.Generator) -> Noisy:

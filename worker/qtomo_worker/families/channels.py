@@ -17,16 +17,10 @@ class ChannelKernel:
     """Costs O(N · D · R) for each setting."""
 
     def __init__(self, measurement: ProductMeasurement) -> None:
-        qubits, povms = measurement.qubits, len(measurement.povms)
-        used, entries = np.unique(
-            measurement.bases + povms * np.arange(qubits), return_inverse=True
-        )
-        self._qubit, povm = np.divmod(used, povms)
+        self._qubit, povm, entries = measurement.povms_by_qubit()
         # The effect of outcome 0, as Σ effect[a] σ_a. That of outcome 1 is I minus it.
-        self._effect = (
-            np.einsum("aij,kji->ka", paulis.MATRICES, measurement.povms[povm, 0]).real / 2
-        )
-        self._rows = measurement.setting_starts(), measurement.outcome, entries.reshape(-1, qubits)
+        self._effect = paulis.traces(measurement.povms[povm, 0]) / 2
+        self._rows = measurement.setting_starts(), measurement.outcome, entries
 
     def responses(self, call: NoisyResponses) -> Array:
         values = np.empty(len(self._rows[1]), call.factor.real.dtype)
@@ -90,4 +84,4 @@ def _effect_slopes(moments: Array, length: Array, rotations: Array) -> Array:
     turned = np.stack([low, coherence.conj(), coherence, high], axis=1).reshape(-1, 2, 2)
     unturned = rotations.conj().swapaxes(1, 2) @ turned @ rotations
     scale = 2 * np.where(abs(length) < _BLIND, np.inf, length)
-    return np.asarray(np.einsum("aij,kji->ka", paulis.MATRICES, unturned).real / scale[:, None])
+    return np.asarray(paulis.traces(unturned) / scale[:, None])

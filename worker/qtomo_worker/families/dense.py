@@ -59,7 +59,7 @@ class GridAction(DenseAction):
         for qubit, column in enumerate(measurement.bases.T):
             used, place = np.unique(column, return_inverse=True)
             effects = measurement.povms[used].reshape(-1, 2, 2)
-            self._effects.append(np.einsum("aij,kji->ka", paulis.MATRICES, effects).real / 2)
+            self._effects.append(paulis.traces(effects) / 2)
             digit = measurement.letters(qubit) % measurement.radix
             self._cell *= len(effects)
             self._cell += place[measurement.setting] * measurement.radix + digit

@@ -52,8 +52,7 @@ class DualFrames(Estimator):
     def expectation(self, codes: Array) -> Direct | None:
         scores = np.ones(self._measurement.rows)
         for qubit, duals in enumerate(self._duals):
-            traces = np.einsum("eij,ji->e", duals, paulis.MATRICES[codes[qubit]]).real
-            scores *= traces[self._effects(qubit)]
+            scores *= paulis.traces(duals)[self._effects(qubit), codes[qubit]]
         return self._mean(scores)
 
     def fidelity(self, target: State) -> Direct | None:
@@ -106,7 +105,7 @@ class DualFrames(Estimator):
 
 def _duals(effects: Array) -> Array | None:
     """Return the duals with the least noise on a mixed qubit, or None if an axis is unseen."""
-    vectors = np.einsum("eij,aji->ea", effects, paulis.MATRICES).real
+    vectors = paulis.traces(effects)
     scaled = vectors / np.maximum(vectors[:, paulis.UNREAD, None], 1e-12)
     frame = vectors.T @ scaled
     if np.linalg.matrix_rank(frame, rtol=1e-6, hermitian=True) < 4:

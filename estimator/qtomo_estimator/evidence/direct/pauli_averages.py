@@ -9,7 +9,7 @@ import numpy as np
 
 from qtomo_common import paulis
 from qtomo_common.arrays import Array, packed
-from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.kronecker import apply_kronecker, apply_to_every_qubit
 from qtomo_common.measurements.product import OTHER_AXIS
 from qtomo_common.state import State
 from qtomo_common.summary import Direct
@@ -79,11 +79,10 @@ class PauliAverages(Estimator):
         if self._clearly_misses(target):
             return None
         data, known, covered = self._data, 1 / self._data.dimension, 0.0
-        walsh = np.broadcast_to(WALSH, (1, data.qubits, 2, 2))
 
         def per_shot(settings: Array) -> Array:
             nonlocal covered
-            wanted = apply_kronecker(walsh, data.ideal(settings, target.factor))
+            wanted = apply_to_every_qubit(WALSH, data.ideal(settings, target.factor))
             weights = known * wanted * self._per_shot(settings)
             covered += np.vecdot(weights, wanted) @ data.shots[settings]
             return np.asarray(weights)
@@ -151,8 +150,7 @@ class PauliAverages(Estimator):
                 np.bincount(self._agreement(setting), data.shots, data.dimension)
                 for setting in settings
             ]
-            supersets = np.broadcast_to(_SUPERSETS, (1, data.qubits, 2, 2))
-            shots = apply_kronecker(supersets, np.array(agreeing))
+            shots = apply_to_every_qubit(_SUPERSETS, np.array(agreeing))
         shots[:, 0] = 0
         return np.asarray(np.divide(1, shots, out=shots, where=shots > 0))
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qtomo_common.arrays import Array
-from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.kronecker import apply_kronecker, apply_to_every_qubit
 from qtomo_common.measurements import ProductMeasurement
 from qtomo_estimator.evidence.direct.histograms import WALSH, Histograms
 
@@ -39,7 +39,7 @@ def setting_sums(measurement: ProductMeasurement, counts: Array, factor: Array |
     data = Histograms(measurement, counts)
     sums = np.zeros((measurement.settings, 3 + data.qubits))
     subsets, parity = _Subsets(data.qubits, data.real), WALSH @ data.unmixing
-    walsh = np.broadcast_to(WALSH.astype(data.real), (1, data.qubits, 2, 2))
+    walsh = WALSH.astype(data.real)
     if factor is not None:
         factor = factor.reshape(data.dimension, -1)
         floor = max(0.0, 1 - float(np.vdot(factor, factor).real))
@@ -48,7 +48,7 @@ def setting_sums(measurement: ProductMeasurement, counts: Array, factor: Array |
         measured = apply_kronecker(parity[data.bases[settings]].astype(data.real), table)
         sums[settings, PAIRS] = subsets.total(measured * measured)
         if factor is not None:
-            known = apply_kronecker(walsh, data.ideal(settings, factor, floor))
+            known = apply_to_every_qubit(walsh, data.ideal(settings, factor, floor))
             sums[settings, SHADOW] = subsets.total(np.multiply(measured, known, out=measured))
             sums[settings, OWN:] = subsets.total_and_parts(np.square(known, out=known))
     sums[:, PAIRS] -= _self_pairs(data, _INVERSE_CHANNEL @ parity**2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qtomo_common import paulis
 from qtomo_common.arrays import Array
-from qtomo_common.kronecker import apply_kronecker
+from qtomo_common.kronecker import apply_to_every_qubit
 from qtomo_estimator.evidence.direct.histograms import WALSH
 
 _CODES = np.array([[paulis.UNREAD, paulis.Z], [paulis.X, paulis.Y]])
@@ -36,7 +36,7 @@ def drawn_strings(vector: Array, count: int, rng: np.random.Generator) -> Iterat
     x is the difference of two Z outcomes. Then ⟨X^x Z^z⟩ is the Walsh transform of ψ*(b ⊕ x) ψ(b).
     """
     index, places = np.arange(len(vector)), np.arange(len(vector).bit_length() - 1)[::-1]
-    walsh = np.broadcast_to(WALSH.astype(np.complex64), (1, len(places), 2, 2))
+    walsh = WALSH.astype(np.complex64)
     vector = vector.astype(np.complex64)
 
     def draw(amplitudes: Array, size: int) -> Array:
@@ -44,5 +44,5 @@ def drawn_strings(vector: Array, count: int, rng: np.random.Generator) -> Iterat
         return np.asarray(np.searchsorted(cumulative, rng.random(size) * cumulative[-1]))
 
     for x in np.bitwise_xor(*draw(vector, 2 * count).reshape(2, count)):
-        z = draw(apply_kronecker(walsh, (vector[index ^ x].conj() * vector)[None]), 1)
+        z = draw(apply_to_every_qubit(walsh, (vector[index ^ x].conj() * vector)[None]), 1)
         yield _CODES[x >> places & 1, z >> places & 1]
